@@ -1,0 +1,92 @@
+//! What a message says about its size before any of it is read.
+
+use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
+use http::{HeaderMap, Response, StatusCode};
+use http_body::Body;
+
+use crate::meter::Meter;
+use crate::{BodyTooLarge, Cap, Limit};
+
+/// Refuses a message whose Content-Length is over `limit`.
+///
+/// Passing proves nothing, so count the body as well: [`LimitedBody::from_request`] does both.
+/// The header is read as RFC 9110 §8.6 and RFC 9112 §6.3 say:
+///
+/// - A value is digits only. One too large for a `u64` is too large, not absent.
+/// - A list or repeated lines count when all the values agree.
+/// - Transfer-Encoding overrides Content-Length.
+/// - Anything unreadable, values that disagree included, passes and is left to the count.
+///
+/// # Errors
+///
+/// [`BodyTooLarge`], with the declared size.
+///
+/// ```
+/// use body_limit::{Limit, check_content_length};
+///
+/// let mut headers = http::HeaderMap::new();
+/// headers.insert("content-length", 2048.into());
+///
+/// assert!(check_content_length(&headers, Limit::kib(2)).is_ok());
+/// let error = check_content_length(&headers, Limit::kib(1)).unwrap_err();
+/// assert_eq!(error.declared(), Some(2048));
+/// ```
+///
+/// [`LimitedBody::from_request`]: crate::LimitedBody::from_request
+pub fn check_content_length(
+    headers: &HeaderMap,
+    limit: impl Into<Limit>,
+) -> Result<(), BodyTooLarge> {
+    Meter::new(limit.into(), Cap::Size).declare(content_length(headers).unwrap_or(0))
+}
+
+/// The least that `body` says it will yield.
+pub(crate) fn hinted_size(body: &impl Body) -> u64 {
+    // An HTTP/2 answer to HEAD has ended, yet hyper hints at the length in its header.
+    if body.is_end_stream() {
+        return 0;
+    }
+    body.size_hint().lower()
+}
+
+/// The larger of what the headers and the body announce.
+pub(crate) fn declared_size(headers: &HeaderMap, body: &impl Body) -> u64 {
+    content_length(headers).unwrap_or(0).max(hinted_size(body))
+}
+
+/// Whether the headers of `response` describe a body that is not there.
+pub(crate) fn is_bodiless(response: &Response<impl Body>) -> bool {
+    let status: StatusCode = response.status();
+    // A response does not know that it answers HEAD, but its body knows that it is empty.
+    status.is_informational()
+        || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
+        || response.body().is_end_stream()
+        || response.body().size_hint().exact() == Some(0)
+}
+
+fn content_length(headers: &HeaderMap) -> Option<u64> {
+    let mut length: Option<u64> = None;
+    for line in headers.get_all(CONTENT_LENGTH) {
+        for item in line.as_bytes().split(|&byte| byte == b',') {
+            let value: u64 = decimal(item.trim_ascii())?;
+            if *length.get_or_insert(value) != value {
+                return None;
+            }
+        }
+    }
+    length.filter(|_| !headers.contains_key(TRANSFER_ENCODING))
+}
+
+/// Unlike `str::parse`, refuses a sign and saturates.
+fn decimal(digits: &[u8]) -> Option<u64> {
+    if digits.is_empty() {
+        return None;
+    }
+    digits.iter().try_fold(0_u64, |value, byte| {
+        byte.is_ascii_digit().then(|| {
+            value
+                .saturating_mul(10)
+                .saturating_add((byte - b'0').into())
+        })
+    })
+}

@@ -1,0 +1,158 @@
+//! The counting body.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use http::{Request, Response};
+use http_body::{Body, Frame, SizeHint};
+
+use super::BufferedBody;
+use super::collect::collect;
+use super::declared::{declared_size, hinted_size, is_bodiless};
+use crate::meter::{Meter, accessors};
+use crate::{BodyTooLarge, BoxError, Cap, Error, Limit};
+
+pin_project_lite::pin_project! {
+    /// A body that fails with [`Error::TooLarge`] once it goes over a limit.
+    ///
+    /// Frames and trailers pass untouched, and the frame that crosses the limit is withheld. Every
+    /// later read repeats the error, so a loop must stop at the first one. Trailers are not counted.
+    ///
+    /// In a server, prefer `server::BodyLimitLayer`, which also sees to it that the client gets
+    /// its 413.
+    ///
+    /// ```
+    /// use body_limit::{Limit, LimitedBody};
+    ///
+    /// # #[tokio::main] async fn main() -> Result<(), body_limit::Error> {
+    /// let request = http::Request::new(String::from("hello"));
+    ///
+    /// let request = LimitedBody::from_request(request, Limit::kib(64))?;
+    /// assert_eq!(request.into_body().bytes().await?, "hello");
+    /// # Ok(()) }
+    /// ```
+    #[derive(Clone, Debug)]
+    #[must_use = "a body does nothing until it is read"]
+    pub struct LimitedBody<B> {
+        #[pin]
+        pub(crate) inner: B,
+        pub(crate) meter: Meter,
+    }
+}
+
+impl<B: Body> LimitedBody<B> {
+    /// Limits `body`. If its size hint is already too large, the first read fails without reading it.
+    pub fn new(body: B, limit: impl Into<Limit>) -> Self {
+        let mut meter: Meter = Meter::new(limit.into(), Cap::Size);
+        // The meter keeps the error for the first read.
+        let _ = meter.declare(hinted_size(&body));
+        Self { inner: body, meter }
+    }
+
+    /// Checks the size that `request` declares, and limits its body.
+    ///
+    /// # Errors
+    ///
+    /// [`BodyTooLarge`] if [Content-Length](crate::check_content_length) or the body's size hint is
+    /// over the limit.
+    pub fn from_request(
+        request: Request<B>,
+        limit: impl Into<Limit>,
+    ) -> Result<Request<Self>, BodyTooLarge> {
+        Self::request(request, Meter::new(limit.into(), Cap::Size))
+    }
+
+    /// Checks the size that `response` declares, and limits its body.
+    ///
+    /// A 1xx, 204 or 304 response, or the empty answer to a HEAD request, may declare any size.
+    ///
+    /// # Errors
+    ///
+    /// [`BodyTooLarge`] if [Content-Length](crate::check_content_length) or the body's size hint is
+    /// over the limit.
+    pub fn from_response(
+        response: Response<B>,
+        limit: impl Into<Limit>,
+    ) -> Result<Response<Self>, BodyTooLarge> {
+        Self::response(response, Meter::new(limit.into(), Cap::Size))
+    }
+
+    pub(crate) fn request(
+        request: Request<B>,
+        mut meter: Meter,
+    ) -> Result<Request<Self>, BodyTooLarge> {
+        meter.declare(declared_size(request.headers(), request.body()))?;
+        Ok(request.map(|inner| Self { inner, meter }))
+    }
+
+    pub(crate) fn response(
+        response: Response<B>,
+        mut meter: Meter,
+    ) -> Result<Response<Self>, BodyTooLarge> {
+        if !is_bodiless(&response) {
+            meter.declare(declared_size(response.headers(), response.body()))?;
+        }
+        Ok(response.map(|inner| Self { inner, meter }))
+    }
+
+    /// Reads the rest of the body into one buffer, dropping any trailers.
+    ///
+    /// Each frame is copied in and freed as it arrives, so the heap held is at most the limit plus
+    /// two frames however the sender splits the body. A lone frame is returned without a copy.
+    /// Whatever size was declared, at most 64 KiB or four times what has arrived is reserved.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`] over the limit, or [`Error::Body`] if the wrapped body fails.
+    pub async fn bytes(self) -> Result<Bytes, Error>
+    where
+        B::Error: Into<BoxError>,
+    {
+        let room: u64 = self.remaining();
+        collect(self, room).await.map(BufferedBody::into_data)
+    }
+}
+
+impl<B> LimitedBody<B> {
+    accessors!(B, self.inner, self.meter);
+}
+
+impl<B> Body for LimitedBody<B>
+where
+    B: Body,
+    B::Error: Into<BoxError>,
+{
+    type Data = B::Data;
+    type Error = Error;
+
+    #[inline]
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<B::Data>, Error>>> {
+        let this = self.project();
+        this.meter.check()?;
+        Poll::Ready(match ready!(this.inner.poll_frame(cx)) {
+            Some(Ok(frame)) => {
+                this.meter.count_frame(&frame)?;
+                Some(Ok(frame))
+            }
+            Some(Err(error)) => Some(Err(Error::from_body(error))),
+            None => None,
+        })
+    }
+
+    fn is_end_stream(&self) -> bool {
+        !self.meter.is_exceeded() && self.inner.is_end_stream()
+    }
+
+    // Never clamped to the limit: hyper would take a clamped hint for the Content-Length, stop
+    // reading there, and send a cut body as a whole one.
+    fn size_hint(&self) -> SizeHint {
+        if self.meter.is_exceeded() {
+            return SizeHint::default();
+        }
+        self.inner.size_hint()
+    }
+}

@@ -1,0 +1,12 @@
+//! Limits on an [`http_body::Body`].
+
+mod buffered;
+mod collect;
+mod declared;
+mod limited;
+mod replay;
+
+pub use buffered::BufferedBody;
+pub use declared::check_content_length;
+pub use limited::LimitedBody;
+pub use replay::{ReplayBody, buffer_or_pass};

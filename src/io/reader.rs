@@ -1,0 +1,173 @@
+//! The counting reader.
+
+use std::io::{self, BufRead, Read};
+#[cfg(feature = "tokio")]
+use std::{
+    pin::Pin,
+    task::{Context, Poll, ready},
+};
+
+#[cfg(feature = "tokio")]
+use tokio::io::{AsyncBufRead, AsyncRead, ReadBuf};
+
+use crate::meter::{Meter, accessors};
+use crate::{Cap, Limit};
+
+pin_project_lite::pin_project! {
+    /// A reader that delivers up to a limit, and then fails if there is more.
+    ///
+    /// It is [`Read`], [`BufRead`], `AsyncRead` and `AsyncBufRead` whenever the wrapped reader is.
+    /// The error has the kind [`io::ErrorKind::FileTooLarge`], and every later read repeats it.
+    /// To stop quietly at a size instead, use [`Read::take`].
+    ///
+    /// To tell "exactly the limit" from "more", `read` takes one byte past the limit from the source
+    /// and discards it. `fill_buf` only looks, and takes none.
+    ///
+    /// Put it *around* a decompressor to limit what comes out.
+    ///
+    /// ```
+    /// use std::io::{ErrorKind, Read};
+    /// use body_limit::io::LimitedReader;
+    ///
+    /// let mut text = String::new();
+    /// let mut reader = LimitedReader::new(&b"hello, world"[..], 5);
+    ///
+    /// let error = reader.read_to_string(&mut text).unwrap_err();
+    /// assert_eq!(error.kind(), ErrorKind::FileTooLarge);
+    /// assert_eq!(text, "hello");
+    /// ```
+    #[derive(Debug)]
+    pub struct LimitedReader<R> {
+        #[pin]
+        inner: R,
+        meter: Meter,
+    }
+}
+
+impl<R> LimitedReader<R> {
+    /// Limits `reader`.
+    pub fn new(reader: R, limit: impl Into<Limit>) -> Self {
+        Self {
+            inner: reader,
+            meter: Meter::new(limit.into(), Cap::Size),
+        }
+    }
+
+    accessors!(R, self.inner, self.meter);
+}
+
+impl<R: Read> Read for LimitedReader<R> {
+    #[inline]
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        if self.meter.remaining() == 0 {
+            return probe(&mut self.inner, &mut self.meter, buf);
+        }
+        let fit: usize = self.meter.fit(buf.len());
+        let read: usize = self.inner.read(&mut buf[..fit])?;
+        self.meter.count(read)?;
+        Ok(read)
+    }
+}
+
+impl<R: BufRead> BufRead for LimitedReader<R> {
+    #[inline]
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.meter.check()?;
+        show(&mut self.meter, self.inner.fill_buf()?)
+    }
+
+    #[inline]
+    fn consume(&mut self, amount: usize) {
+        self.inner.consume(consume(&mut self.meter, amount));
+    }
+}
+
+#[cfg(feature = "tokio")]
+impl<R: AsyncRead> AsyncRead for LimitedReader<R> {
+    #[inline]
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let this = self.project();
+        let space: usize = buf.remaining();
+        if space as u64 >= this.meter.remaining() {
+            return poll_near_limit(this.inner, this.meter, cx, buf);
+        }
+        ready!(this.inner.poll_read(cx, buf))?;
+        Poll::Ready(Ok(this.meter.count(space - buf.remaining())?))
+    }
+}
+
+#[cfg(feature = "tokio")]
+impl<R: AsyncBufRead> AsyncBufRead for LimitedReader<R> {
+    #[inline]
+    fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
+        let this = self.project();
+        this.meter.check()?;
+        Poll::Ready(show(this.meter, ready!(this.inner.poll_fill_buf(cx))?))
+    }
+
+    #[inline]
+    fn consume(self: Pin<&mut Self>, amount: usize) {
+        let this = self.project();
+        this.inner.consume(consume(this.meter, amount));
+    }
+}
+
+/// At the limit: succeeds, with nothing read, only if the source has ended.
+#[cold]
+fn probe(source: &mut impl Read, meter: &mut Meter, buf: &[u8]) -> io::Result<usize> {
+    meter.check()?;
+    if !buf.is_empty() {
+        meter.count(source.read(&mut [0])?)?;
+    }
+    Ok(0)
+}
+
+/// Reads into a buffer that has space for everything that the limit still allows.
+#[cfg(feature = "tokio")]
+#[cold]
+fn poll_near_limit(
+    source: Pin<&mut impl AsyncRead>,
+    meter: &mut Meter,
+    cx: &mut Context<'_>,
+    buf: &mut ReadBuf<'_>,
+) -> Poll<io::Result<()>> {
+    /// Safe code can only lend out part of a `ReadBuf` once it is zeroed. Without this bound, a
+    /// source that trickles would have a large buffer zeroed again for every byte.
+    const MOST_ZEROED: usize = 16 * 1024;
+
+    meter.check()?;
+    if buf.remaining() == 0 {
+        return Poll::Ready(Ok(()));
+    }
+    let zeroed: usize = buf.initialized().len() - buf.filled().len();
+    let mut probe: [u8; 1] = [0];
+    let mut part: ReadBuf<'_> = ReadBuf::new(match meter.fit(zeroed.max(MOST_ZEROED)) {
+        0 => &mut probe,
+        fit => buf.initialize_unfilled_to(fit),
+    });
+    ready!(source.poll_read(cx, &mut part))?;
+    let read: usize = part.filled().len();
+    meter.count(read)?;
+    buf.advance(read);
+    Poll::Ready(Ok(()))
+}
+
+/// The part of the source's buffer that is within the limit.
+#[inline]
+fn show<'a>(meter: &mut Meter, available: &'a [u8]) -> io::Result<&'a [u8]> {
+    match meter.fit(available.len()) {
+        0 if !available.is_empty() => Err(meter.exceed().into()),
+        fit => Ok(&available[..fit]),
+    }
+}
+
+/// Counts `amount`, or as much of it as [`show`] can have shown.
+#[inline]
+fn consume(meter: &mut Meter, amount: usize) -> usize {
+    let fit: usize = meter.fit(amount);
+    meter.count(fit).map_or(0, |()| fit)
+}

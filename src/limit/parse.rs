@@ -1,0 +1,84 @@
+//! Sizes as people type them in configuration.
+
+use std::str::FromStr;
+
+use super::{Limit, PREFIXES};
+
+/// Text that is not a size. The message quotes the text and says what is wrong with it.
+///
+/// ```
+/// let error = "10 Mbit".parse::<body_limit::Limit>().unwrap_err();
+/// assert!(error.to_string().starts_with(r#"invalid size "10 Mbit": unknown unit"#));
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("invalid size {text:?}: {reason}")]
+pub struct ParseLimitError {
+    text: String,
+    reason: &'static str,
+}
+
+impl FromStr for Limit {
+    type Err = ParseLimitError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        // A size read from the start of a file may carry the file's byte-order mark.
+        parse(text.trim_start_matches('\u{feff}').trim()).map_err(|reason| ParseLimitError {
+            text: text.to_owned(),
+            reason,
+        })
+    }
+}
+
+fn parse(text: &str) -> Result<Limit, &'static str> {
+    if text.eq_ignore_ascii_case("unlimited") {
+        return Ok(Limit::UNLIMITED);
+    }
+    if text.contains(',') {
+        return Err("a comma is ambiguous; write 1.5 for a fraction or 1_500 to group digits");
+    }
+    let number: &str = text.trim_end_matches(char::is_alphabetic);
+    let unit: &str = &text[number.len()..];
+    let (whole, fraction) = match number.trim_end().split_once('.') {
+        Some((whole, fraction)) => (digits(whole)?, Some(digits(fraction)?)),
+        None => (digits(number.trim_end())?, None),
+    };
+    let scale: u64 = scale(unit).ok_or("unknown unit; use B, KiB, MiB, GiB, TiB or PiB")?;
+    if fraction.is_some() && scale == 1 {
+        return Err("a fraction needs a unit larger than a byte");
+    }
+
+    // Long multiplication from the last digit: exact for any number of digits, and rounded down.
+    let fraction: Vec<u64> = fraction.unwrap_or_default();
+    let part: u64 = fraction
+        .iter()
+        .rfold(0, |carry, digit| (digit * scale + carry) / 10);
+    let bytes: u64 = whole
+        .iter()
+        .try_fold(0_u64, |n, &digit| n.checked_mul(10)?.checked_add(digit))
+        .and_then(|n| n.checked_mul(scale)?.checked_add(part))
+        .ok_or("too large; write \"unlimited\" for no limit")?;
+    if bytes == 0 && fraction.iter().any(|&digit| digit != 0) {
+        return Err("less than one byte");
+    }
+    Ok(Limit(bytes))
+}
+
+/// The values of a run of digits, which single underscores may divide into groups.
+fn digits(text: &str) -> Result<Vec<u64>, &'static str> {
+    let is_group = |group: &str| !group.is_empty() && group.bytes().all(|b| b.is_ascii_digit());
+    if !text.split('_').all(is_group) {
+        return Err("expected a size such as 4096, 512k or 1.5 GiB, or \"unlimited\"");
+    }
+    let values = text.chars().filter_map(|c| c.to_digit(10));
+    Ok(values.map(u64::from).collect())
+}
+
+/// The bytes in one `unit`.
+fn scale(unit: &str) -> Option<u64> {
+    let unit: String = unit.to_ascii_uppercase();
+    if matches!(unit.as_str(), "" | "B" | "BYTE" | "BYTES") {
+        return Some(1);
+    }
+    let power: usize = PREFIXES.iter().position(|&p| unit.starts_with(p))? + 1;
+    matches!(&unit[1..], "" | "B" | "I" | "IB").then_some(1 << (10 * power))
+}
