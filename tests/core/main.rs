@@ -1,0 +1,15 @@
+//! The limit, the errors and the adapters.
+
+mod adapters;
+mod body;
+mod boundary;
+mod content_length;
+mod find;
+mod limit;
+mod memory;
+mod streams;
+#[path = "../support/mod.rs"]
+mod support;
+
+#[global_allocator]
+static HEAP: support::heap::Counting = support::heap::Counting;

@@ -1,0 +1,109 @@
+//! What the adapters allocate.
+
+use std::io::{self, BufRead, Read};
+use std::pin::pin;
+use std::task::{Context, Waker};
+
+use body_limit::io::{LimitedReader, LimitedWriter};
+use body_limit::{Limit, LimitedBody};
+use bytes::Bytes;
+use http_body_util::{BodyExt, Limited};
+
+use crate::support::heap::measure;
+use crate::support::script::{Frames, Script, Step, data, run};
+use crate::support::{KIB, MIB, for_seeds, pattern};
+
+#[test]
+fn passing_frames_allocates_nothing() {
+    let script = Script::new(vec![Step::Data(Bytes::from_static(b"abc")); 1000]);
+    let (used, heap) = measure(|| {
+        let mut body = LimitedBody::new(script, 3000);
+        while run(body.frame()).transpose().unwrap().is_some() {}
+        body.used()
+    });
+    assert_eq!((used, heap.allocations), (3000, 0));
+}
+
+#[test]
+fn reading_and_writing_allocate_nothing() {
+    let input = pattern(MIB);
+    let reader = || LimitedReader::new(&input[..], Limit::mib(1));
+    let writer = || LimitedWriter::new(io::sink(), Limit::mib(1));
+    let ((), heap) = measure(|| {
+        assert_eq!(io::copy(&mut reader(), &mut writer()).unwrap(), MIB as u64);
+        assert_eq!(reader().skip_until(255).unwrap(), MIB);
+        let mut log = LimitedWriter::truncating(io::sink(), 10);
+        assert_eq!(
+            io::copy(&mut reader().take(50_000), &mut log).unwrap(),
+            50_000
+        );
+        #[cfg(feature = "tokio")]
+        run(async {
+            let mut writer = LimitedWriter::new(tokio::io::sink(), Limit::mib(1));
+            let (mut reader, mut buf) = (reader(), [0; 100]);
+            while let read @ 1.. = tokio::io::AsyncReadExt::read(&mut reader, &mut buf)
+                .await
+                .unwrap()
+            {
+                tokio::io::AsyncWriteExt::write_all(&mut writer, &buf[..read])
+                    .await
+                    .unwrap();
+            }
+            assert_eq!(writer.used(), MIB as u64);
+        });
+    });
+    assert_eq!(heap.allocations, 0);
+}
+
+#[test]
+fn a_mebibyte_in_one_byte_frames_is_collected_within_the_limit_plus_two_frames() {
+    let input = Bytes::from(pattern(MIB));
+    for (len, declared) in [(MIB, false), (MIB, true), (MIB - 1, false)] {
+        let body = Frames {
+            rest: input.slice(..len),
+            frame: 1,
+            declared,
+        };
+        let (bytes, heap) = measure(|| run(LimitedBody::new(body, Limit::mib(1)).bytes()).unwrap());
+        assert_eq!(bytes, input[..len]);
+        assert!(heap.peak <= MIB + 2, "{heap:?}");
+    }
+    // The same measurement does see the problem where there is one.
+    let (_, heap) = measure(|| run(Limited::new(Frames::new(input, 1), MIB).collect()).unwrap());
+    assert!(heap.peak > 30 * MIB, "{heap:?}");
+}
+
+#[test]
+fn any_framing_stays_within_the_limit_plus_two_frames() {
+    let input = Bytes::from(pattern(400 * KIB));
+    for_seeds(200, |rng| {
+        let (limit, frame) = (rng.usize(..300 * KIB), 16 << rng.u32(..14));
+        let body = Frames {
+            rest: input.slice(..rng.usize(..input.len())),
+            frame,
+            declared: rng.bool(),
+        };
+        let (_, heap) = measure(|| run(LimitedBody::new(body, limit as u64).bytes()));
+        assert!(
+            heap.peak <= limit + 2 * frame,
+            "limit {limit}, frame {frame}, {heap:?}"
+        );
+    });
+}
+
+#[test]
+fn a_declared_size_reserves_little_until_the_bytes_arrive() {
+    for declared in [MIB as u64, 1 << 40, u64::MAX] {
+        for arrived in [2, 16 * KIB, 17 * KIB, 100 * KIB] {
+            let half = data(pattern(arrived / 2));
+            let script = Script::new([half.clone(), half.clone(), Step::Wait]).hinting(declared);
+            let read = pin!(LimitedBody::new(script, Limit::UNLIMITED).bytes());
+            let (poll, heap) = measure(|| read.poll(&mut Context::from_waker(Waker::noop())));
+            assert!(poll.is_pending());
+            assert!(
+                heap.peak <= (64 * KIB).max(4 * arrived),
+                "{declared}, {arrived}, {heap:?}"
+            );
+        }
+    }
+}
