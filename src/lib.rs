@@ -9,7 +9,11 @@ mod error;
 pub mod io;
 mod limit;
 mod meter;
+#[cfg(any(feature = "tower", feature = "hyper"))]
+pub mod server;
 
 pub use body::{BufferedBody, LimitedBody, ReplayBody, buffer_or_pass, check_content_length};
-pub use error::{BodyTooLarge, BoxError, Cap, Error};
+pub use error::{
+    BodyTooLarge, BoxError, Cap, Corrupt, Error, OverBudget, TooSlow, UnsupportedEncoding,
+};
 pub use limit::{Limit, ParseLimitError};

@@ -98,6 +98,17 @@ impl Meter {
         Ok(())
     }
 
+    /// Carries the count over to another limit, which it may already be over.
+    #[inline]
+    #[allow(dead_code, reason = "only some features need it")]
+    pub(crate) fn set_limit(&mut self, limit: Limit, cap: Cap) -> Result<(), BodyTooLarge> {
+        self.check()?;
+        let remaining: Option<u64> = limit.as_u64().checked_sub(self.used());
+        *self = Self::new(limit, cap);
+        self.remaining = remaining.unwrap_or(0);
+        remaining.map(drop).ok_or_else(|| self.exceed())
+    }
+
     /// Records that there is more input than fits.
     #[inline]
     pub(crate) fn exceed(&mut self) -> BodyTooLarge {

@@ -1,8 +1,8 @@
 //! Limits on an [`http_body::Body`].
 
 mod buffered;
-mod collect;
-mod declared;
+pub(crate) mod collect;
+pub(crate) mod declared;
 mod limited;
 mod replay;
 

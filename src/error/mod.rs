@@ -1,15 +1,18 @@
 //! Why a body could not be read, and how to tell a client.
 
+mod refusals;
+pub(crate) mod sticky;
 mod too_large;
 
 use std::error::Error as StdError;
 use std::{io, iter};
 
 use bytes::Bytes;
-use http::header::{CONTENT_TYPE, HeaderValue};
+use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
 use http::{Response, StatusCode};
 use http_body_util::{Full, LengthLimitError};
 
+pub use refusals::{Corrupt, OverBudget, TooSlow, UnsupportedEncoding};
 pub use too_large::{BodyTooLarge, Cap};
 
 /// Any error, boxed: what a body's own error must convert to.
@@ -33,6 +36,18 @@ pub enum Error {
     /// The body was larger than its limit: 413.
     #[error(transparent)]
     TooLarge(#[from] BodyTooLarge),
+    /// The body arrived too slowly for the server's pace: 408.
+    #[error(transparent)]
+    TooSlow(TooSlow),
+    /// The server's shared budget had no room for the body: 503.
+    #[error(transparent)]
+    OverBudget(OverBudget),
+    /// The body's Content-Encoding is not accepted: 415.
+    #[error(transparent)]
+    UnsupportedEncoding(UnsupportedEncoding),
+    /// The body is not valid in its Content-Encoding: 400.
+    #[error(transparent)]
+    Corrupt(Corrupt),
     /// The wrapped body failed, for instance because the peer went away: 400.
     ///
     /// If that failure was `http_body_util::Limited` reaching its own limit, 413.
@@ -45,41 +60,76 @@ impl Error {
     pub fn status(&self) -> StatusCode {
         match self {
             Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::TooSlow(_) => StatusCode::REQUEST_TIMEOUT,
+            Self::OverBudget(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::UnsupportedEncoding(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
             Self::Body(error) if causes(&**error).any(|cause| cause.is::<LengthLimitError>()) => {
                 StatusCode::PAYLOAD_TOO_LARGE
             }
-            Self::Body(_) => StatusCode::BAD_REQUEST,
+            Self::Corrupt(_) | Self::Body(_) => StatusCode::BAD_REQUEST,
         }
     }
 
     /// A plain-text response with [this status](Self::status) and this error's message.
     ///
-    /// The message never repeats the client's text or the details of an [`Error::Body`].
+    /// A 503 carries `Retry-After`, and a 415 `Accept-Encoding`. The message never repeats the
+    /// client's text or the details of an [`Error::Body`].
     pub fn to_response(&self) -> Response<Full<Bytes>> {
         let mut response: Response<Full<Bytes>> = Response::new(format!("{self}\n").into());
         *response.status_mut() = self.status();
         let plain: HeaderValue = HeaderValue::from_static("text/plain; charset=utf-8");
         response.headers_mut().insert(CONTENT_TYPE, plain);
+        self.add_headers(response.headers_mut());
         response
+    }
+
+    /// Adds the headers that belong with this error's status, unless they are there already.
+    pub(crate) fn add_headers(&self, headers: &mut HeaderMap) {
+        let (name, value) = match self {
+            Self::OverBudget(error) => (RETRY_AFTER, error.retry_after_secs.into()),
+            Self::UnsupportedEncoding(error) => (ACCEPT_ENCODING, (*error.accepted).clone()),
+            _ => return,
+        };
+        headers.entry(name).or_insert(value);
+    }
+
+    /// A copy of this error if it is one of our refusals, and not a failure of the wrapped body.
+    pub(crate) fn refusal(&self) -> Option<Self> {
+        Some(match self {
+            Self::TooLarge(error) => Self::TooLarge(*error),
+            Self::TooSlow(error) => Self::TooSlow(*error),
+            Self::OverBudget(error) => Self::OverBudget(*error),
+            Self::UnsupportedEncoding(error) => Self::UnsupportedEncoding(error.clone()),
+            Self::Corrupt(error) => Self::Corrupt(*error),
+            Self::Body(_) => return None,
+        })
     }
 
     /// Wraps the error of an inner body. A refusal by an adapter further in keeps its identity.
     #[cold]
     pub(crate) fn from_body(error: impl Into<BoxError>) -> Self {
-        match error.into().downcast::<Self>() {
-            Ok(ours) => *ours,
-            Err(error) => BodyTooLarge::find(&*error).map_or(Self::Body(error), Self::TooLarge),
-        }
+        let error: BoxError = match error.into().downcast::<Self>() {
+            Ok(ours) => return *ours,
+            Err(other) => other,
+        };
+        let refusal: Option<Self> =
+            causes(&*error).find_map(|cause| cause.downcast_ref::<Self>()?.refusal());
+        refusal
+            .or_else(|| BodyTooLarge::find(&*error).map(Self::TooLarge))
+            .unwrap_or(Self::Body(error))
     }
 }
 
-/// The kind is [`io::ErrorKind::FileTooLarge`] for [`Error::TooLarge`].
+/// The kind is `FileTooLarge`, `TimedOut` or `InvalidData` where one of those fits.
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
-        match error {
-            Error::TooLarge(error) => error.into(),
-            Error::Body(_) => Self::other(error),
-        }
+        let kind: io::ErrorKind = match error {
+            Error::TooLarge(error) => return error.into(),
+            Error::TooSlow(_) => io::ErrorKind::TimedOut,
+            Error::UnsupportedEncoding(_) | Error::Corrupt(_) => io::ErrorKind::InvalidData,
+            Error::OverBudget(_) | Error::Body(_) => io::ErrorKind::Other,
+        };
+        Self::new(kind, error)
     }
 }
 

@@ -1,0 +1,72 @@
+//! The reasons, other than its size, for which a body is refused.
+
+use std::time::Duration;
+
+use http::HeaderValue;
+
+use crate::Limit;
+
+/// The rule of the server's pace that a body broke.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TooSlow {
+    /// Nothing arrived for this long.
+    #[error("body stalled for longer than the limit of {0:?}")]
+    IdleTimeout(Duration),
+    /// Fewer than this many bytes a second arrived.
+    #[error("body is slower than the minimum of {} a second", Limit::bytes(*.0))]
+    MinRate(u64),
+    /// The body was not complete after this long.
+    #[error("body took longer than the limit of {0:?}")]
+    Deadline(Duration),
+}
+
+/// The bodies of the requests in flight had used up the server's budget.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("request bodies in flight are at the server's limit of {limit}; try again later")]
+pub struct OverBudget {
+    pub(crate) limit: Limit,
+    pub(crate) retry_after_secs: u64,
+}
+
+impl OverBudget {
+    /// The size of the budget.
+    pub const fn limit(&self) -> Limit {
+        self.limit
+    }
+
+    /// How long the client is asked to wait.
+    pub const fn retry_after(&self) -> Duration {
+        Duration::from_secs(self.retry_after_secs)
+    }
+}
+
+/// The body has a content coding that is not accepted, or more than one coding.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("unsupported Content-Encoding; use exactly one of: {}", String::from_utf8_lossy(accepted.as_bytes()))]
+pub struct UnsupportedEncoding {
+    /// Boxed to keep `Error`, which travels with every frame, small.
+    pub(crate) accepted: Box<HeaderValue>,
+}
+
+impl UnsupportedEncoding {
+    /// The codings that are accepted, as a value for `Accept-Encoding`.
+    pub fn accepted(&self) -> &HeaderValue {
+        &self.accepted
+    }
+}
+
+/// What is wrong with a compressed body.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Corrupt {
+    /// The data is not in the coding that it claims, or fails its checksum.
+    #[error("compressed body is corrupt, or not in its declared Content-Encoding")]
+    Invalid,
+    /// The body ended before the compressed stream did.
+    #[error("compressed body is cut off")]
+    CutOff,
+    /// The body went on after the compressed stream ended.
+    #[error("compressed body has trailing data")]
+    TrailingData,
+}

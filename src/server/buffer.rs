@@ -1,0 +1,196 @@
+//! Reads the whole body before the handler is called.
+
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use http::request::Parts;
+use http::{Request, Response};
+use http_body::Body;
+
+use super::gate::Gate;
+use super::settings::Settings;
+use super::{BodyLimitFuture, RequestBody, ResponseBody};
+use crate::body::collect::Collector;
+use crate::{BoxError, BufferedBody, Error};
+
+/// Reads the whole request body, then calls the handler with it as one frame.
+///
+/// axum's extractors, like `collect`, keep every frame until the end, so a body sent in tiny chunks
+/// costs them many times its size. Behind this layer it costs its size. The handler is not called
+/// at all for a body that fails.
+///
+/// Nest it inside the [`BodyLimitLayer`](super::BodyLimitLayer)s of its route, whose limit and
+/// settings it takes. With none outside it, the limit is 1 MiB.
+///
+/// ```
+/// # #[cfg(not(feature = "tower"))] fn main() {}
+/// # #[cfg(feature = "tower")] #[tokio::main] async fn main() {
+/// use axum::{Router, body::{Body, Bytes}, http::Request, routing::post};
+/// use body_limit::server::{BodyLimitLayer, BufferBodyLayer};
+/// use tower::ServiceExt;
+///
+/// let app = Router::new()
+///     .route("/", post(|body: Bytes| async { body }).layer(BufferBodyLayer::new()))
+///     .layer(BodyLimitLayer::new(5));
+///
+/// let request = Request::post("/").body(Body::from("hello")).unwrap();
+/// assert_eq!(app.oneshot(request).await.unwrap().status(), 200);
+/// # }
+/// ```
+#[derive(Clone, Copy, Debug, Default)]
+pub struct BufferBodyLayer;
+
+impl BufferBodyLayer {
+    /// The layer. It has no settings of its own.
+    pub const fn new() -> Self {
+        Self
+    }
+
+    /// Applies the layer to a hyper or tower service, with no need for tower's `Layer` trait.
+    pub fn wrap<S>(&self, inner: S) -> BufferBody<S> {
+        BufferBody { inner }
+    }
+}
+
+#[cfg(feature = "tower")]
+impl<S> tower_layer::Layer<S> for BufferBodyLayer {
+    type Service = BufferBody<S>;
+
+    fn layer(&self, inner: S) -> BufferBody<S> {
+        self.wrap(inner)
+    }
+}
+
+/// A tower or hyper service with a [`BufferBodyLayer`] applied.
+#[derive(Clone, Debug)]
+pub struct BufferBody<S> {
+    inner: S,
+}
+
+#[cfg(feature = "tower")]
+impl<S, B, R> tower_service::Service<Request<B>> for BufferBody<S>
+where
+    S: tower_service::Service<Request<BufferedBody>, Response = Response<R>> + Clone,
+    B: Body<Data = Bytes> + Send + Unpin + 'static,
+    B::Error: Into<BoxError>,
+{
+    type Response = Response<ResponseBody<R>>;
+    type Error = S::Error;
+    type Future = BufferBodyFuture<S, B, S::Future>;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(cx)
+    }
+
+    fn call(&mut self, request: Request<B>) -> Self::Future {
+        // It is this value that is ready, not its clone.
+        let clone: S = self.inner.clone();
+        let ready: S = std::mem::replace(&mut self.inner, clone);
+        BufferBodyFuture::start(request, ready, |mut inner, request| inner.call(request))
+    }
+}
+
+#[cfg(feature = "hyper")]
+impl<S, B, R> hyper::service::Service<Request<B>> for BufferBody<S>
+where
+    S: hyper::service::Service<Request<BufferedBody>, Response = Response<R>> + Clone,
+    B: Body<Data = Bytes> + Send + Unpin + 'static,
+    B::Error: Into<BoxError>,
+{
+    type Response = Response<ResponseBody<R>>;
+    type Error = S::Error;
+    type Future = BufferBodyFuture<S, B, S::Future>;
+
+    fn call(&self, request: Request<B>) -> Self::Future {
+        BufferBodyFuture::start(request, self.inner.clone(), |inner, request| {
+            inner.call(request)
+        })
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The response future of [`BufferBody`].
+    #[must_use = "a future does nothing until it is polled"]
+    pub struct BufferBodyFuture<S, B, F> {
+        reading: Option<Reading<S, B, F>>,
+        #[pin]
+        answering: BodyLimitFuture<F>,
+    }
+}
+
+type Call<S, F> = fn(S, Request<BufferedBody>) -> F;
+
+struct Reading<S, B, F> {
+    head: Parts,
+    body: RequestBody<B>,
+    collector: Collector<Bytes>,
+    inner: S,
+    call: Call<S, F>,
+}
+
+impl<S, B, F> BufferBodyFuture<S, B, F>
+where
+    B: Body<Data = Bytes> + Send + Unpin + 'static,
+    B::Error: Into<BoxError>,
+{
+    fn start(request: Request<B>, inner: S, call: Call<S, F>) -> Self {
+        let (gate, request) = Gate::admit(&Settings::INHERIT, request);
+        Self {
+            reading: request
+                .ok()
+                .map(Request::into_parts)
+                .map(|(head, body)| Reading {
+                    collector: Collector::new(body.limit().as_u64(), &body.size_hint()),
+                    head,
+                    body,
+                    inner,
+                    call,
+                }),
+            answering: BodyLimitFuture {
+                handler: None,
+                gate,
+            },
+        }
+    }
+}
+
+impl<S, B, F, R, E> Future for BufferBodyFuture<S, B, F>
+where
+    B: Body<Data = Bytes> + Unpin,
+    B::Error: Into<BoxError>,
+    F: Future<Output = Result<Response<R>, E>>,
+{
+    type Output = Result<Response<ResponseBody<R>>, E>;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let mut this = self.project();
+        if let Some(Reading {
+            body, collector, ..
+        }) = this.reading
+        {
+            let whole: Result<BufferedBody, Error> =
+                ready!(collector.poll(cx, |cx| Pin::new(&mut *body).poll_frame(cx)));
+            if let Some(Reading {
+                head, inner, call, ..
+            }) = this.reading.take()
+            {
+                let answering: Pin<&mut BodyLimitFuture<F>> = this.answering.as_mut();
+                match whole {
+                    Ok(whole) => {
+                        answering.set_handler(call(inner, Request::from_parts(head, whole)))
+                    }
+                    Err(error) => answering.refuse(head, error),
+                }
+            }
+        }
+        this.answering.poll(cx)
+    }
+}
+
+impl<S, B, F> fmt::Debug for BufferBodyFuture<S, B, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BufferBodyFuture").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,191 @@
+//! One layer's part in one request: letting it in, and deciding what goes out.
+
+use std::sync::{Arc, MutexGuard, Weak};
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use http::header::{CONNECTION, HeaderValue};
+use http::request::Parts;
+use http::{Request, Response, StatusCode, Version};
+use http_body::Body;
+
+use super::exchange::{Exchange, State};
+use super::limits::Limits;
+use super::linger::Leftover;
+use super::settings::Settings;
+use super::{Linger, RequestBody, ResponseBody};
+use crate::body::declared::declared_size;
+use crate::meter::Meter;
+use crate::{BoxError, Error, Limit};
+
+#[derive(Debug)]
+pub(crate) struct Gate {
+    exchange: Arc<Exchange>,
+    level: usize,
+    /// A declared size that has not been checked yet, or zero.
+    unchecked: u64,
+    version: Version,
+    /// The outermost layer owns the connection's body, so it alone lingers and aborts.
+    outermost: bool,
+}
+
+/// The request extension by which nested layers find the exchange. It is weak so that a head that
+/// is kept for a log does not keep bytes charged to the budget.
+#[derive(Clone)]
+struct Enclosing(Weak<Exchange>);
+
+impl Gate {
+    /// Wraps the request's body, or refuses the request. A request with no body needs no gate.
+    #[inline]
+    pub(crate) fn admit<B>(
+        settings: &Settings,
+        request: Request<B>,
+    ) -> (Option<Self>, Result<Request<RequestBody<B>>, Error>)
+    where
+        B: Body<Data = Bytes> + Send + Unpin + 'static,
+        B::Error: Into<BoxError>,
+    {
+        let declared: u64 = declared_size(request.headers(), request.body());
+        if declared == 0 && request.body().is_end_stream() {
+            let limit: Limit = settings.limit.unwrap_or_default();
+            return (
+                None,
+                Ok(request.map(|body| RequestBody::empty(body, limit))),
+            );
+        }
+
+        let (mut head, body) = request.into_parts();
+        let mut gate: Self = Self::enter(settings, &mut head);
+        let mut body: RequestBody<B> = RequestBody::new(
+            body,
+            gate.exchange.clone(),
+            gate.level,
+            declared,
+            gate.outermost,
+        );
+        if settings.overridable {
+            gate.unchecked = declared;
+        } else if let Err(error) = body.check() {
+            return (Some(gate), Err(error));
+        }
+        (Some(gate), Ok(Request::from_parts(head, body)))
+    }
+
+    /// Joins the exchange of an outer layer, or starts one.
+    #[inline]
+    pub(super) fn enter(settings: &Settings, head: &mut Parts) -> Self {
+        let enclosing: Option<Arc<Exchange>> = head
+            .extensions
+            .get()
+            .and_then(|Enclosing(exchange)| exchange.upgrade());
+        let outermost: bool = enclosing.is_none();
+        let exchange: Arc<Exchange> = enclosing.unwrap_or_else(|| {
+            let limits: Limits =
+                Limits::new(settings.limit.unwrap_or_default(), settings.overridable);
+            Arc::new(Exchange::new(limits))
+        });
+
+        let mut level: usize = 0;
+        if !outermost || settings.options.is_some() {
+            let mut state: MutexGuard<'_, State> = exchange.revise();
+            if let (false, Some(limit)) = (outermost, settings.limit) {
+                state.limits.nest(limit, settings.overridable);
+            }
+            level = state.limits.innermost();
+            if let Some(options) = &settings.options {
+                state.choose(options, head);
+            }
+        }
+        if outermost {
+            head.extensions.insert(Enclosing(Arc::downgrade(&exchange)));
+        }
+        Self {
+            exchange,
+            level,
+            unchecked: 0,
+            version: head.version,
+            outermost,
+        }
+    }
+
+    pub(super) fn refuse(&self, error: Error) {
+        self.exchange.refuse(error);
+    }
+
+    /// Ready once the handler is known to be going round in circles on the error.
+    pub(super) fn poll_stuck(&self, cx: &Context<'_>) -> Poll<()> {
+        let mut state: MutexGuard<'_, State> = self.exchange.lock();
+        if state.stuck {
+            return Poll::Ready(());
+        }
+        if self.outermost {
+            state.watch(cx.waker());
+        }
+        Poll::Pending
+    }
+
+    /// Turns the handler's output, which only a refused request can lack, into the layer's.
+    #[inline]
+    pub(super) fn answer<B, E>(
+        self,
+        output: Option<Result<Response<B>, E>>,
+    ) -> Result<Response<ResponseBody<B>>, E> {
+        if self.unchecked > 0 {
+            self.check_before_streaming();
+        }
+        let refused: bool = self.exchange.is_refused();
+        let status: Option<StatusCode> = output
+            .as_ref()
+            .and_then(|output| Some(output.as_ref().ok()?.status()));
+        let mut response: Response<ResponseBody<B>> = match (
+            refused.then(|| self.exchange.rejection(status)).flatten(),
+            output,
+        ) {
+            (Some(rejection), _) => rejection.map(ResponseBody::rejection),
+            (None, Some(output)) => output?.map(ResponseBody::new),
+            (None, None) => unreachable!("a request is refused before its handler is skipped"),
+        };
+
+        if self.outermost {
+            let turned_away: bool =
+                refused || matches!(response.status().as_u16(), 413 | 415 | 503);
+            let linger: Option<Linger> = turned_away
+                .then(|| self.turn_away(refused, response.headers_mut()))
+                .flatten();
+            if linger.is_none() {
+                Leftover::dispose(&self.exchange, None);
+            }
+            response.body_mut().attach(self.exchange, linger, !refused);
+        }
+        Ok(response)
+    }
+
+    /// A handler that streams the body into its response first reads it after the head is out.
+    /// If that read is bound to fail, a 413 now is better than an abort then.
+    fn check_before_streaming(&self) {
+        let state: MutexGuard<'_, State> = self.exchange.lock();
+        let (limit, cap) = state.limits.get(self.level);
+        let still_held: bool = matches!(state.leftover, Leftover::InUse);
+        drop(state);
+        if let (true, Err(error)) = (still_held, Meter::new(limit, cap).declare(self.unchecked)) {
+            self.refuse(error.into());
+        }
+    }
+
+    /// Prepares for a client that may still be uploading, and says how to linger for it.
+    #[cold]
+    fn turn_away(&self, refused: bool, headers: &mut http::HeaderMap) -> Option<Linger> {
+        let state: MutexGuard<'_, State> = self.exchange.lock();
+        if self.version >= Version::HTTP_2 {
+            headers.remove(CONNECTION);
+        } else if refused || matches!(state.leftover, Leftover::Unread(_)) {
+            headers.insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        // Waiting for a slow client is the very thing that its rejection refuses to do.
+        let too_slow: bool = matches!(
+            state.refusal.as_ref().map(|refusal| refusal.get()),
+            Some(Error::TooSlow(_))
+        );
+        state.linger().filter(|_| !too_slow)
+    }
+}

@@ -1,0 +1,275 @@
+//! The body that a handler reads.
+
+use std::fmt;
+use std::pin::Pin;
+use std::sync::{Arc, MutexGuard};
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use http_body::{Body, Frame, SizeHint};
+
+use super::exchange::{Exchange, State};
+use super::linger::{Leftover, Unread};
+use super::pace::Pacer;
+use crate::body::collect::collect;
+use crate::meter::Meter;
+use crate::{BoxError, BufferedBody, Cap, Error, Limit};
+
+/// After this many failed reads, a handler is taken to be in a loop that ignores errors.
+const PATIENCE: u8 = 128;
+
+type Next = Poll<Option<Result<Frame<Bytes>, Error>>>;
+
+/// The request body inside a [`BodyLimit`](super::BodyLimit).
+///
+/// It fails when any limit of any layer trips, and every later read repeats the error. A handler
+/// need not act on it, since the layer answers. One that goes on reading regardless is cancelled.
+pub struct RequestBody<B> {
+    wire: Wire<B>,
+    /// `None` if the request has no body.
+    exchange: Option<Arc<Exchange>>,
+    /// Set in the outermost layer, whose body is the connection's.
+    keep: Option<fn(B) -> Unread>,
+    /// The revision of the exchange that the fields here reflect.
+    revision: usize,
+    level: usize,
+    declared: u64,
+    budgeted: bool,
+    failed_reads: u8,
+}
+
+/// The body as it reaches this layer.
+struct Wire<B> {
+    /// `None` once it has ended or been refused.
+    body: Option<B>,
+    meter: Meter,
+    pacer: Option<Box<Pacer>>,
+}
+
+impl<B> RequestBody<B> {
+    /// The most that this body can yield.
+    pub fn limit(&self) -> Limit {
+        let Some(exchange) = &self.exchange else {
+            return self.wire.meter.limit();
+        };
+        exchange.lock().limits.get(self.level).0
+    }
+
+    /// For a body that says that it has ended. It is counted all the same.
+    #[inline]
+    pub(super) fn empty(body: B, limit: Limit) -> Self {
+        Self {
+            wire: Wire {
+                body: Some(body),
+                meter: Meter::new(limit, Cap::Size),
+                pacer: None,
+            },
+            exchange: None,
+            keep: None,
+            revision: 0,
+            level: 0,
+            declared: 0,
+            budgeted: false,
+            failed_reads: 0,
+        }
+    }
+
+    /// Lets go of the wrapped body, handing the connection's own to the exchange to be drained.
+    #[inline]
+    fn release(&mut self) {
+        if let (Some(body), Some(keep), Some(exchange)) =
+            (self.wire.body.take(), self.keep, &self.exchange)
+        {
+            Leftover::hand_back(exchange, keep(body));
+        }
+    }
+
+    /// Refuses the request if `error` is ours. A broken connection is the handler's to answer.
+    #[cold]
+    fn fail(&mut self, error: Error) -> Error {
+        let (Some(exchange), Some(_)) = (&self.exchange, error.refusal()) else {
+            return error;
+        };
+        let error: Error = exchange.refuse(error);
+        self.failed_reads = self.failed_reads.saturating_add(1);
+        self.release();
+        error
+    }
+
+    /// Catches up with the exchange, and fails if the request is or must be refused.
+    #[inline]
+    pub(super) fn check(&mut self) -> Result<(), Error> {
+        match &self.exchange {
+            Some(exchange) if exchange.revision() == self.revision => Ok(()),
+            _ => self.catch_up().map_err(|error| self.fail(error)),
+        }
+    }
+
+    fn catch_up(&mut self) -> Result<(), Error> {
+        let Some(exchange) = &self.exchange else {
+            return Ok(self.wire.meter.check()?);
+        };
+        let state: MutexGuard<'_, State> = exchange.lock();
+        if let Some(refusal) = &state.refusal {
+            return Err(refusal.report());
+        }
+        let (limit, cap) = state.limits.get(self.level);
+        self.wire.meter.set_limit(limit, cap)?;
+        self.wire.meter.declare(self.declared)?;
+        if self.keep.is_some() {
+            Pacer::update(&mut self.wire.pacer, state.pace());
+        }
+        self.budgeted = state.charge.is_some();
+        self.revision = exchange.revision();
+        Ok(())
+    }
+
+    /// Has the request pay for the bytes that have come this far.
+    fn charge(&self) -> Result<(), Error> {
+        let Some(exchange) = &self.exchange else {
+            return Ok(());
+        };
+        match &mut exchange.lock().charge {
+            Some(charge) => charge
+                .raise_to(self.wire.meter.used())
+                .map_err(Error::OverBudget),
+            None => Ok(()),
+        }
+    }
+
+    /// Sticky errors turn `while let Some(_) = body.frame().await` into a loop that never yields.
+    /// This makes it yield, so that the layer can cancel it and answer.
+    #[cold]
+    fn interrupt(&mut self, cx: &Context<'_>) -> Next {
+        self.failed_reads = 0;
+        if let Some(exchange) = &self.exchange {
+            exchange.mark_stuck();
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
+}
+
+impl<B> RequestBody<B>
+where
+    B: Body<Data = Bytes> + Unpin,
+    B::Error: Into<BoxError>,
+{
+    #[inline]
+    pub(super) fn new(
+        body: B,
+        exchange: Arc<Exchange>,
+        level: usize,
+        declared: u64,
+        outermost: bool,
+    ) -> Self
+    where
+        B: Send + 'static,
+    {
+        let mut this: Self = Self::empty(body, Limit::UNLIMITED);
+        this.exchange = Some(exchange);
+        this.keep = outermost.then_some(Unread::new);
+        this.level = level;
+        this.declared = declared;
+        this
+    }
+
+    /// Reads the rest of the body into one buffer, as [`LimitedBody::bytes`] does.
+    ///
+    /// # Errors
+    ///
+    /// Any [`Error`]: the limit that tripped, or the failure of the connection.
+    ///
+    /// [`LimitedBody::bytes`]: crate::LimitedBody::bytes
+    pub async fn bytes(self) -> Result<Bytes, Error> {
+        let room: u64 = self.limit().as_u64();
+        collect(self, room).await.map(BufferedBody::into_data)
+    }
+}
+
+impl<B> Wire<B>
+where
+    B: Body<Data = Bytes> + Unpin,
+    B::Error: Into<BoxError>,
+{
+    #[inline]
+    fn poll_frame(&mut self, cx: &mut Context<'_>) -> Next {
+        let Some(body) = &mut self.body else {
+            return Poll::Ready(None);
+        };
+        let next: Option<Result<Frame<Bytes>, B::Error>> = match &mut self.pacer {
+            Some(pacer) => ready!(pacer.poll_frame(body, cx)).map_err(Error::TooSlow)?,
+            None => ready!(Pin::new(body).poll_frame(cx)),
+        };
+        let Some(frame) = next else {
+            self.body = None;
+            return Poll::Ready(None);
+        };
+        let frame: Frame<Bytes> = frame.map_err(Error::from_body)?;
+        self.meter.count_frame(&frame)?;
+        Poll::Ready(Some(Ok(frame)))
+    }
+}
+
+impl<B> Body for RequestBody<B>
+where
+    B: Body<Data = Bytes> + Unpin,
+    B::Error: Into<BoxError>,
+{
+    type Data = Bytes;
+    type Error = Error;
+
+    #[inline]
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Next {
+        let this: &mut Self = self.get_mut();
+        if this.failed_reads >= PATIENCE {
+            return this.interrupt(cx);
+        }
+        this.check()?;
+        let next: Next = this.wire.poll_frame(cx);
+        if this.budgeted {
+            this.charge().map_err(|error| this.fail(error))?;
+        }
+        match next {
+            Poll::Ready(Some(Err(error))) => Poll::Ready(Some(Err(this.fail(error)))),
+            // Middleware between two layers may have turned the outer one's error into an end.
+            Poll::Ready(None) => Poll::Ready(this.check().err().map(Err)),
+            next => next,
+        }
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.is_sound() && self.wire.body.as_ref().is_none_or(B::is_end_stream)
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        if !self.is_sound() {
+            return SizeHint::default();
+        }
+        (self.wire.body.as_ref()).map_or(SizeHint::with_exact(0), B::size_hint)
+    }
+}
+
+impl<B> RequestBody<B> {
+    /// Whether what the wrapped body says about itself also holds for this one.
+    #[inline]
+    fn is_sound(&self) -> bool {
+        !self.wire.meter.is_exceeded()
+            && !self.exchange.as_deref().is_some_and(Exchange::is_refused)
+    }
+}
+
+impl<B> Drop for RequestBody<B> {
+    #[inline]
+    fn drop(&mut self) {
+        self.release();
+    }
+}
+
+impl<B> fmt::Debug for RequestBody<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RequestBody")
+            .field("limit", &self.limit())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,97 @@
+//! The service, for tower and for hyper.
+
+use bytes::Bytes;
+use http::{Request, Response};
+use http_body::Body;
+
+use super::settings::Settings;
+use super::{BodyLimitFuture, RequestBody, ResponseBody};
+use crate::BoxError;
+
+/// A service with a [`BodyLimitLayer`](super::BodyLimitLayer) applied.
+///
+/// It is a tower `Service` under the `tower` feature, and a hyper `Service` under `hyper`.
+/// Request bodies must be `Send` and `Unpin`, as hyper's and axum's are, because a refused one is
+/// moved to a task that [drains](super::Linger) it. `Box::pin` one that is not `Unpin`.
+///
+/// ```
+/// # #[cfg(not(feature = "hyper"))] fn main() {}
+/// # #[cfg(feature = "hyper")] #[tokio::main] async fn main() {
+/// use body_limit::server::{BodyLimitLayer, RequestBody};
+/// use http::{Request, Response};
+/// use http_body_util::Full;
+/// use hyper::service::{Service, service_fn};
+///
+/// let echo = service_fn(|request: Request<RequestBody<String>>| async {
+///     let body = request.into_body().bytes().await?;
+///     Ok::<_, body_limit::Error>(Response::new(Full::new(body)))
+/// });
+/// let service = BodyLimitLayer::new(4).wrap(echo);
+///
+/// let response = service.call(Request::new(String::from("hello"))).await.unwrap();
+/// assert_eq!(response.status(), 413);
+/// # }
+/// ```
+#[derive(Clone, Debug)]
+pub struct BodyLimit<S> {
+    pub(super) inner: S,
+    pub(super) settings: Settings,
+}
+
+impl<S> BodyLimit<S> {
+    /// The wrapped service.
+    pub fn get_ref(&self) -> &S {
+        &self.inner
+    }
+
+    /// The wrapped service.
+    pub fn get_mut(&mut self) -> &mut S {
+        &mut self.inner
+    }
+
+    /// Gives back the wrapped service.
+    pub fn into_inner(self) -> S {
+        self.inner
+    }
+}
+
+#[cfg(feature = "tower")]
+impl<S, B, R> tower_service::Service<Request<B>> for BodyLimit<S>
+where
+    S: tower_service::Service<Request<RequestBody<B>>, Response = Response<R>>,
+    B: Body<Data = Bytes> + Send + Unpin + 'static,
+    B::Error: Into<BoxError>,
+{
+    type Response = Response<ResponseBody<R>>;
+    type Error = S::Error;
+    type Future = BodyLimitFuture<S::Future>;
+
+    fn poll_ready(
+        &mut self,
+        cx: &mut std::task::Context<'_>,
+    ) -> std::task::Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(cx)
+    }
+
+    #[inline]
+    fn call(&mut self, request: Request<B>) -> Self::Future {
+        BodyLimitFuture::start(&self.settings, request, |request| self.inner.call(request))
+    }
+}
+
+#[cfg(feature = "hyper")]
+impl<S, B, R> hyper::service::Service<Request<B>> for BodyLimit<S>
+where
+    S: hyper::service::Service<Request<RequestBody<B>>, Response = Response<R>>,
+    B: Body<Data = Bytes> + Send + Unpin + 'static,
+    B::Error: Into<BoxError>,
+{
+    type Response = Response<ResponseBody<R>>;
+    type Error = S::Error;
+    type Future = BodyLimitFuture<S::Future>;
+
+    #[inline]
+    fn call(&self, request: Request<B>) -> Self::Future {
+        BodyLimitFuture::start(&self.settings, request, |request| self.inner.call(request))
+    }
+}
