@@ -1,0 +1,75 @@
+//! An axum server over HTTP/1 and cleartext HTTP/2 that uses every kind of limit.
+//!
+//! ```text
+//! cargo run --release --all-features --example server -- 127.0.0.1:3000
+//! ```
+
+use std::time::Duration;
+
+use axum::body::{Body, BodyDataStream, Bytes};
+use axum::extract::DefaultBodyLimit;
+use axum::http::StatusCode;
+use axum::{Router, routing::post};
+use body_limit::Limit;
+use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Pace};
+use futures_util::StreamExt;
+use tokio::net::TcpListener;
+
+#[tokio::main]
+async fn main() -> std::io::Result<()> {
+    let address: String = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
+    let listener: TcpListener = TcpListener::bind(address).await?;
+    println!("listening on http://{}", listener.local_addr()?);
+    axum::serve(listener, app(Budget::new(Limit::mib(32)))).await
+}
+
+fn app(budget: Budget) -> Router {
+    let pace: Pace = Pace::new()
+        .min_rate(240, Duration::from_secs(5))
+        .idle_timeout(Duration::from_secs(30));
+
+    Router::new()
+        .route("/len", post(len).layer(BufferBodyLayer::new()))
+        .route(
+            "/upload",
+            post(upload).layer(BodyLimitLayer::new(Limit::mib(16))),
+        )
+        .route("/careless", post(careless))
+        .route("/echo", post(echo))
+        .layer(
+            BodyLimitLayer::overridable(Limit::mib(1))
+                .pace(pace)
+                .budget(budget),
+        )
+        // Otherwise axum's own extractors stop at 2 MiB, whatever a route allows.
+        .layer(DefaultBodyLimit::disable())
+}
+
+async fn len(body: Bytes) -> String {
+    body.len().to_string()
+}
+
+async fn upload(body: Body) -> Result<String, StatusCode> {
+    let mut chunks: BodyDataStream = body.into_data_stream();
+    let mut total: usize = 0;
+    while let Some(chunk) = chunks.next().await {
+        // If a limit tripped, the layer replaces this 400 with the right answer.
+        total += chunk.map_err(|_| StatusCode::BAD_REQUEST)?.len();
+    }
+    Ok(total.to_string())
+}
+
+/// Takes an error for the end of the body. The layer corrects its 200.
+async fn careless(body: Body) -> &'static str {
+    let mut chunks: BodyDataStream = body.into_data_stream();
+    while let Some(Ok(_)) = chunks.next().await {}
+    "ok"
+}
+
+async fn echo(body: Body) -> Body {
+    body
+}
+
+#[cfg(test)]
+#[path = "../tests/examples/server.rs"]
+mod tests;
