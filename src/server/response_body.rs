@@ -91,16 +91,26 @@ where
 
     #[inline]
     fn poll_frame(
-        self: Pin<&mut Self>,
+        mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
-        let this = self.project();
+        let this = self.as_mut().project();
         let next: Poll<Option<Result<Frame<Bytes>, BoxError>>> = match this.content.project() {
             ContentProjection::Handler { body } => body.poll_frame(cx).map_err(Into::into),
             ContentProjection::Rejection { body } => Pin::new(&mut *body.lock()).poll_frame(cx),
         };
-        if let Some(duties) = this.duties {
-            duties.start_linger();
+        // A body that has ended is about to be dropped, which starts lingering too. Spawning here
+        // would come between its head and its data, and curl gives up on an HTTP/2 upload, and on
+        // the text of the rejection with it, when it gets the head alone.
+        let goes_on: bool = self
+            .duties
+            .as_ref()
+            .is_some_and(|duties| duties.linger.is_some())
+            && !self.is_end_stream();
+        if let Some(duties) = self.project().duties {
+            if goes_on {
+                duties.start_linger();
+            }
             if next.is_pending() {
                 duties.exchange.lock().watch(cx.waker());
             }
