@@ -11,6 +11,7 @@ use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
 use axum::{Router, routing::post};
 use body_limit::Limit;
+use body_limit::decode::{Coding, Decoding};
 use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Pace};
 use futures_util::StreamExt;
 use tokio::net::TcpListener;
@@ -28,14 +29,21 @@ fn app(budget: Budget) -> Router {
         .min_rate(240, Duration::from_secs(5))
         .idle_timeout(Duration::from_secs(30));
 
+    let codings: [Coding; 4] = [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd];
+    let decoding: Decoding = Decoding::new(codings, Limit::mib(1));
+
     Router::new()
         .route("/len", post(len).layer(BufferBodyLayer::new()))
         .route(
             "/upload",
-            post(upload).layer(BodyLimitLayer::new(Limit::mib(16))),
+            post(count).layer(BodyLimitLayer::new(Limit::mib(16))),
         )
         .route("/careless", post(careless))
         .route("/echo", post(echo))
+        .route(
+            "/decode",
+            post(count).layer(BodyLimitLayer::new(Limit::mib(1)).decode(decoding)),
+        )
         .layer(
             BodyLimitLayer::overridable(Limit::mib(1))
                 .pace(pace)
@@ -49,7 +57,7 @@ async fn len(body: Bytes) -> String {
     body.len().to_string()
 }
 
-async fn upload(body: Body) -> Result<String, StatusCode> {
+async fn count(body: Body) -> Result<String, StatusCode> {
     let mut chunks: BodyDataStream = body.into_data_stream();
     let mut total: usize = 0;
     while let Some(chunk) = chunks.next().await {

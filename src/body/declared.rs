@@ -1,6 +1,6 @@
-//! What a message says about its size before any of it is read.
+//! What a message says about its body before any of it is read.
 
-use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, HeaderName, TRANSFER_ENCODING};
 use http::{HeaderMap, Response, StatusCode};
 use http_body::Body;
 
@@ -54,6 +54,19 @@ pub(crate) fn declared_size(headers: &HeaderMap, body: &impl Body) -> u64 {
     content_length(headers).unwrap_or(0).max(hinted_size(body))
 }
 
+/// Whether a request has a body, by its own account or that of its headers.
+#[allow(dead_code, reason = "only some features need it")]
+pub(crate) fn has_body(headers: &HeaderMap, body: &impl Body) -> bool {
+    !body.is_end_stream() || content_length(headers).is_some_and(|length| length > 0)
+}
+
+/// The codings in Content-Encoding, other than `identity`.
+#[allow(dead_code, reason = "only some features need it")]
+pub(crate) fn content_codings(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
+    items(headers, CONTENT_ENCODING)
+        .filter(|name| !name.is_empty() && !name.eq_ignore_ascii_case(b"identity"))
+}
+
 /// Whether the headers of `response` describe a body that is not there.
 pub(crate) fn is_bodiless(response: &Response<impl Body>) -> bool {
     let status: StatusCode = response.status();
@@ -66,15 +79,20 @@ pub(crate) fn is_bodiless(response: &Response<impl Body>) -> bool {
 
 fn content_length(headers: &HeaderMap) -> Option<u64> {
     let mut length: Option<u64> = None;
-    for line in headers.get_all(CONTENT_LENGTH) {
-        for item in line.as_bytes().split(|&byte| byte == b',') {
-            let value: u64 = decimal(item.trim_ascii())?;
-            if *length.get_or_insert(value) != value {
-                return None;
-            }
+    for item in items(headers, CONTENT_LENGTH) {
+        let value: u64 = decimal(item)?;
+        if *length.get_or_insert(value) != value {
+            return None;
         }
     }
     length.filter(|_| !headers.contains_key(TRANSFER_ENCODING))
+}
+
+/// The items of a comma-separated header, over all its lines.
+fn items(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
+    (headers.get_all(name).into_iter())
+        .flat_map(|line| line.as_bytes().split(|&byte| byte == b','))
+        .map(<[u8]>::trim_ascii)
 }
 
 /// Unlike `str::parse`, refuses a sign and saturates.

@@ -60,7 +60,9 @@ impl<B: Body> LimitedBody<B> {
         request: Request<B>,
         limit: impl Into<Limit>,
     ) -> Result<Request<Self>, BodyTooLarge> {
-        Self::request(request, Meter::new(limit.into(), Cap::Size))
+        let mut meter: Meter = Meter::new(limit.into(), Cap::Size);
+        meter.declare(declared_size(request.headers(), request.body()))?;
+        Ok(request.map(|inner| Self { inner, meter }))
     }
 
     /// Checks the size that `response` declares, and limits its body.
@@ -75,21 +77,7 @@ impl<B: Body> LimitedBody<B> {
         response: Response<B>,
         limit: impl Into<Limit>,
     ) -> Result<Response<Self>, BodyTooLarge> {
-        Self::response(response, Meter::new(limit.into(), Cap::Size))
-    }
-
-    pub(crate) fn request(
-        request: Request<B>,
-        mut meter: Meter,
-    ) -> Result<Request<Self>, BodyTooLarge> {
-        meter.declare(declared_size(request.headers(), request.body()))?;
-        Ok(request.map(|inner| Self { inner, meter }))
-    }
-
-    pub(crate) fn response(
-        response: Response<B>,
-        mut meter: Meter,
-    ) -> Result<Response<Self>, BodyTooLarge> {
+        let mut meter: Meter = Meter::new(limit.into(), Cap::Size);
         if !is_bodiless(&response) {
             meter.declare(declared_size(response.headers(), response.body()))?;
         }

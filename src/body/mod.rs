@@ -4,7 +4,7 @@ mod buffered;
 pub(crate) mod collect;
 pub(crate) mod declared;
 mod limited;
-mod replay;
+pub(crate) mod replay;
 
 pub use buffered::BufferedBody;
 pub use declared::check_content_length;

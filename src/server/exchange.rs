@@ -7,14 +7,12 @@ use std::task::Waker;
 
 use http::request::Parts;
 use http::{Response, StatusCode};
-use tokio::time::Instant;
 
-use super::budget::Charge;
 use super::limits::Limits;
 use super::linger::Leftover;
 use super::response_body::Rejection;
-use super::settings::{OnReject, Options};
-use super::{Linger, Pace};
+use super::settings::OnReject;
+use super::state::State;
 use crate::Error;
 use crate::error::sticky::Sticky;
 
@@ -29,46 +27,12 @@ pub(super) struct Exchange {
     state: Mutex<State>,
 }
 
-#[derive(Debug)]
-pub(super) struct State {
-    pub(super) limits: Limits,
-    pub(super) charge: Option<Charge>,
-    pub(super) leftover: Leftover,
-    /// The first reason for which the request was refused.
-    pub(super) refusal: Option<Sticky>,
-    /// The handler keeps reading although every read fails.
-    pub(super) stuck: bool,
-    /// The status of the rejection, once a layer has built it.
-    answered: Option<StatusCode>,
-    /// The task that answers the request, which need not be the one that reads its body.
-    waker: Option<Waker>,
-    /// Boxed, so that a layer with default settings has little to set up.
-    chosen: Option<Box<Chosen>>,
-}
-
-/// Each setting as given by the innermost layer that gives it.
-#[derive(Debug, Default)]
-struct Chosen {
-    linger: Option<Option<Linger>>,
-    pace: Option<(Pace, Instant)>,
-    on_reject: Option<(OnReject, Parts)>,
-}
-
 impl Exchange {
     #[inline]
     pub(super) fn new(limits: Limits) -> Self {
         Self {
             revision: AtomicUsize::new(1),
-            state: Mutex::new(State {
-                limits,
-                charge: None,
-                leftover: Leftover::InUse,
-                refusal: None,
-                stuck: false,
-                answered: None,
-                waker: None,
-                chosen: None,
-            }),
+            state: Mutex::new(State::new(limits)),
         }
     }
 
@@ -129,10 +93,7 @@ impl Exchange {
         if status.is_some() && status == state.answered {
             return None;
         }
-        let hook: Option<(OnReject, Parts)> = state
-            .chosen
-            .as_mut()
-            .and_then(|chosen| chosen.on_reject.take());
+        let hook: Option<(OnReject, Parts)> = state.take_on_reject();
         drop(state);
 
         let error: &Error = refusal.get();
@@ -152,42 +113,6 @@ impl Exchange {
         let (next, displaced) = step(mem::replace(&mut state.leftover, Leftover::Gone));
         state.leftover = next;
         displaced
-    }
-}
-
-impl State {
-    /// Takes on whatever a layer sets, and keeps the rest.
-    pub(super) fn choose(&mut self, options: &Options, request: &Parts) {
-        if let Some(budget) = &options.budget {
-            self.charge = Charge::move_to(self.charge.take(), budget.as_ref());
-        }
-        let chosen: &mut Chosen = self.chosen.get_or_insert_default();
-        chosen.linger = options.linger.or(chosen.linger);
-        if let Some(pace) = options.pace {
-            chosen.pace = pace.map(|pace| (pace, Instant::now()));
-        }
-        if let Some(hook) = &options.on_reject {
-            chosen.on_reject = Some((hook.clone(), request.clone()));
-        }
-    }
-
-    /// The pace, and when its deadline began to run.
-    #[inline]
-    pub(super) fn pace(&self) -> Option<(Pace, Instant)> {
-        self.chosen.as_ref()?.pace
-    }
-
-    pub(super) fn linger(&self) -> Option<Linger> {
-        let chosen: Option<Option<Linger>> = self.chosen.as_ref().and_then(|chosen| chosen.linger);
-        chosen.unwrap_or(Some(Linger::new()))
-    }
-
-    /// Has `waker` woken when the request is refused or its handler is stuck.
-    pub(super) fn watch(&mut self, waker: &Waker) {
-        match &mut self.waker {
-            Some(known) => known.clone_from(waker),
-            none => *none = Some(waker.clone()),
-        }
     }
 }
 

@@ -9,21 +9,22 @@ use http::request::Parts;
 use http::{Request, Response, StatusCode, Version};
 use http_body::Body;
 
-use super::exchange::{Exchange, State};
+use super::exchange::Exchange;
 use super::limits::Limits;
 use super::linger::Leftover;
 use super::settings::Settings;
+use super::state::State;
 use super::{Linger, RequestBody, ResponseBody};
-use crate::body::declared::declared_size;
-use crate::meter::Meter;
+use crate::body::declared::{declared_size, has_body};
+
 use crate::{BoxError, Error, Limit};
 
 #[derive(Debug)]
 pub(crate) struct Gate {
     exchange: Arc<Exchange>,
     level: usize,
-    /// A declared size that has not been checked yet, or zero.
-    unchecked: u64,
+    /// The declared size, if it is left for the first read to check.
+    unchecked: Option<u64>,
     version: Version,
     /// The outermost layer owns the connection's body, so it alone lingers and aborts.
     outermost: bool,
@@ -45,8 +46,7 @@ impl Gate {
         B: Body<Data = Bytes> + Send + Unpin + 'static,
         B::Error: Into<BoxError>,
     {
-        let declared: u64 = declared_size(request.headers(), request.body());
-        if declared == 0 && request.body().is_end_stream() {
+        if !has_body(request.headers(), request.body()) {
             let limit: Limit = settings.limit.unwrap_or_default();
             return (
                 None,
@@ -54,6 +54,7 @@ impl Gate {
             );
         }
 
+        let declared: u64 = declared_size(request.headers(), request.body());
         let (mut head, body) = request.into_parts();
         let mut gate: Self = Self::enter(settings, &mut head);
         let mut body: RequestBody<B> = RequestBody::new(
@@ -63,8 +64,15 @@ impl Gate {
             declared,
             gate.outermost,
         );
+        if settings
+            .options
+            .as_ref()
+            .is_some_and(|options| options.decoding.is_some())
+        {
+            body.decode_as_planned();
+        }
         if settings.overridable {
-            gate.unchecked = declared;
+            gate.unchecked = Some(declared);
         } else if let Err(error) = body.check() {
             return (Some(gate), Err(error));
         }
@@ -85,24 +93,17 @@ impl Gate {
             Arc::new(Exchange::new(limits))
         });
 
-        let mut level: usize = 0;
-        if !outermost || settings.options.is_some() {
-            let mut state: MutexGuard<'_, State> = exchange.revise();
-            if let (false, Some(limit)) = (outermost, settings.limit) {
-                state.limits.nest(limit, settings.overridable);
-            }
-            level = state.limits.innermost();
-            if let Some(options) = &settings.options {
-                state.choose(options, head);
-            }
-        }
+        let level: usize = match (outermost, &settings.options) {
+            (true, None) => 0,
+            _ => exchange.revise().enter(settings, head, outermost),
+        };
         if outermost {
             head.extensions.insert(Enclosing(Arc::downgrade(&exchange)));
         }
         Self {
             exchange,
             level,
-            unchecked: 0,
+            unchecked: None,
             version: head.version,
             outermost,
         }
@@ -130,8 +131,8 @@ impl Gate {
         self,
         output: Option<Result<Response<B>, E>>,
     ) -> Result<Response<ResponseBody<B>>, E> {
-        if self.unchecked > 0 {
-            self.check_before_streaming();
+        if let Some(declared) = self.unchecked {
+            self.check_before_streaming(declared);
         }
         let refused: bool = self.exchange.is_refused();
         let status: Option<StatusCode> = output
@@ -161,14 +162,13 @@ impl Gate {
     }
 
     /// A handler that streams the body into its response first reads it after the head is out.
-    /// If that read is bound to fail, a 413 now is better than an abort then.
-    fn check_before_streaming(&self) {
+    /// If that read is bound to fail, a rejection now is better than an abort then.
+    fn check_before_streaming(&self, declared: u64) {
         let state: MutexGuard<'_, State> = self.exchange.lock();
-        let (limit, cap) = state.limits.get(self.level);
-        let still_held: bool = matches!(state.leftover, Leftover::InUse);
-        drop(state);
-        if let (true, Err(error)) = (still_held, Meter::new(limit, cap).declare(self.unchecked)) {
-            self.refuse(error.into());
+        if let (Leftover::InUse, Err(error)) = (&state.leftover, state.check(self.level, declared))
+        {
+            drop(state);
+            self.refuse(error);
         }
     }
 

@@ -135,6 +135,28 @@ impl BodyLimitLayer {
         self.with(|options| options.budget = Some(None))
     }
 
+    /// Decodes request bodies before the handler sees them. Off by default.
+    ///
+    /// This layer's limit, like that of any layer outside it, then caps the wire bytes, and `decoding`
+    /// caps the decoded ones. Decoded bytes count against the budget. A coding that is not accepted
+    /// is a 415 and a bad stream a 400, answered like any other rejection.
+    ///
+    /// Nested layers see decoded bytes. One that overrides this layer replaces both caps with its
+    /// limit, or with its own two if it has a `decoding` too. A body is never decoded twice.
+    ///
+    /// ```
+    /// # #[cfg(feature = "gzip")] {
+    /// use body_limit::decode::{Coding, Decoding};
+    /// use body_limit::{Limit, server::BodyLimitLayer};
+    ///
+    /// let layer = BodyLimitLayer::new(Limit::mib(1)).decode(Decoding::new([Coding::Gzip], Limit::mib(8)));
+    /// # }
+    /// ```
+    #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+    pub fn decode(self, decoding: crate::decode::Decoding) -> Self {
+        self.with(|options| options.decoding = Some(decoding))
+    }
+
     /// Applies the layer to a hyper or tower service, with no need for tower's `Layer` trait.
     pub fn wrap<S>(&self, inner: S) -> BodyLimit<S> {
         BodyLimit {

@@ -2,7 +2,8 @@
 
 use std::iter;
 
-use crate::{Cap, Limit};
+use crate::meter::Meter;
+use crate::{BodyTooLarge, Cap, Limit};
 
 /// The limit at each point where a request's bytes are counted, outermost first.
 #[derive(Debug)]
@@ -57,14 +58,40 @@ impl Limits {
         self.nested.len()
     }
 
+    /// Refuses a declared size that is over the limit at `level`.
+    #[inline]
+    pub(super) fn check(&self, level: usize, declared: u64) -> Result<(), BodyTooLarge> {
+        let (limit, cap) = self.get(level);
+        Meter::new(limit, cap).declare(declared)
+    }
+
     /// Adds a layer inside all the others, as the innermost level.
-    pub(super) fn nest(&mut self, limit: Limit, overridable: bool) {
+    ///
+    /// `wire` is for a layer that sees decoded bytes, yet has a separate limit for the encoded ones.
+    pub(super) fn nest(&mut self, limit: Limit, wire: Option<Limit>, overridable: bool) {
         let outer: Level = *self.nested.last().unwrap_or(&self.outermost);
         let level: Level = Level::new(limit, overridable, outer.ceiling, outer.cap);
-        for outer in self.outward().take_while(|outer| outer.overridable) {
-            outer.limit = level.limit.min(outer.ceiling);
+        let mut replaces: bool = true;
+        for outer in self.outward() {
+            replaces &= outer.overridable;
+            match (replaces, wire.filter(|_| outer.cap == Cap::Wire)) {
+                (true, wire) => outer.limit = wire.unwrap_or(level.limit).min(outer.ceiling),
+                (false, Some(wire)) => outer.limit = wire.min(outer.limit),
+                (false, None) => {}
+            }
         }
         self.nested.push(level);
+    }
+
+    /// Makes all the levels so far caps on wire bytes, and adds one for what they decode to.
+    pub(super) fn decode(&mut self, limit: Limit, overridable: bool) {
+        self.outward().for_each(|level| level.cap = Cap::Wire);
+        self.nested.push(Level::new(
+            limit,
+            overridable,
+            Limit::UNLIMITED,
+            Cap::Decoded,
+        ));
     }
 
     fn outward(&mut self) -> impl Iterator<Item = &mut Level> {

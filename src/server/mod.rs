@@ -17,6 +17,7 @@
 
 mod budget;
 mod buffer;
+mod decode_plan;
 mod exchange;
 mod future;
 pub(crate) mod gate;
@@ -28,6 +29,7 @@ mod request_body;
 mod response_body;
 mod service;
 pub(crate) mod settings;
+mod state;
 mod stopwatch;
 
 pub use budget::Budget;

@@ -8,10 +8,12 @@ use std::task::{Context, Poll, ready};
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
 
-use super::exchange::{Exchange, State};
+use super::exchange::Exchange;
 use super::linger::{Leftover, Unread};
 use super::pace::Pacer;
+use super::state::State;
 use crate::body::collect::collect;
+use crate::decode::decoder::Decoder;
 use crate::meter::Meter;
 use crate::{BoxError, BufferedBody, Cap, Error, Limit};
 
@@ -26,6 +28,7 @@ type Next = Poll<Option<Result<Frame<Bytes>, Error>>>;
 /// need not act on it, since the layer answers. One that goes on reading regardless is cancelled.
 pub struct RequestBody<B> {
     wire: Wire<B>,
+    decoder: Option<Box<Decoder>>,
     /// `None` if the request has no body.
     exchange: Option<Arc<Exchange>>,
     /// Set in the outermost layer, whose body is the connection's.
@@ -52,7 +55,8 @@ impl<B> RequestBody<B> {
         let Some(exchange) = &self.exchange else {
             return self.wire.meter.limit();
         };
-        exchange.lock().limits.get(self.level).0
+        let level: usize = self.level + usize::from(self.decoder.is_some());
+        exchange.lock().limits.get(level).0
     }
 
     /// For a body that says that it has ended. It is counted all the same.
@@ -64,6 +68,7 @@ impl<B> RequestBody<B> {
                 meter: Meter::new(limit, Cap::Size),
                 pacer: None,
             },
+            decoder: None,
             exchange: None,
             keep: None,
             revision: 0,
@@ -72,6 +77,12 @@ impl<B> RequestBody<B> {
             budgeted: false,
             failed_reads: 0,
         }
+    }
+
+    /// Decodes, unless a layer further out does.
+    pub(super) fn decode_as_planned(&mut self) {
+        self.decoder = (self.exchange.as_ref())
+            .and_then(|exchange| exchange.lock().decode_plan()?.decoder(self.level));
     }
 
     /// Lets go of the wrapped body, handing the connection's own to the exchange to be drained.
@@ -92,6 +103,7 @@ impl<B> RequestBody<B> {
         };
         let error: Error = exchange.refuse(error);
         self.failed_reads = self.failed_reads.saturating_add(1);
+        self.decoder = None;
         self.release();
         error
     }
@@ -113,9 +125,12 @@ impl<B> RequestBody<B> {
         if let Some(refusal) = &state.refusal {
             return Err(refusal.report());
         }
+        state.check(self.level, self.declared)?;
         let (limit, cap) = state.limits.get(self.level);
         self.wire.meter.set_limit(limit, cap)?;
-        self.wire.meter.declare(self.declared)?;
+        if let (Some(decoder), Some(plan)) = (&mut self.decoder, state.decode_plan()) {
+            decoder.set_caps(plan.decoding, state.limits.get(self.level + 1).0)?;
+        }
         if self.keep.is_some() {
             Pacer::update(&mut self.wire.pacer, state.pace());
         }
@@ -129,9 +144,13 @@ impl<B> RequestBody<B> {
         let Some(exchange) = &self.exchange else {
             return Ok(());
         };
+        let decoded: u64 = self
+            .decoder
+            .as_ref()
+            .map_or(0, |decoder| decoder.meter.used());
         match &mut exchange.lock().charge {
             Some(charge) => charge
-                .raise_to(self.wire.meter.used())
+                .raise_to(self.wire.meter.used().max(decoded))
                 .map_err(Error::OverBudget),
             None => Ok(()),
         }
@@ -226,7 +245,10 @@ where
             return this.interrupt(cx);
         }
         this.check()?;
-        let next: Next = this.wire.poll_frame(cx);
+        let next: Next = match &mut this.decoder {
+            Some(decoder) => decoder.poll_frame(cx, |cx| this.wire.poll_frame(cx)),
+            None => this.wire.poll_frame(cx),
+        };
         if this.budgeted {
             this.charge().map_err(|error| this.fail(error))?;
         }
@@ -255,6 +277,7 @@ impl<B> RequestBody<B> {
     #[inline]
     fn is_sound(&self) -> bool {
         !self.wire.meter.is_exceeded()
+            && self.decoder.as_deref().is_none_or(Decoder::is_transparent)
             && !self.exchange.as_deref().is_some_and(Exchange::is_refused)
     }
 }

@@ -8,6 +8,7 @@ use http::request::Parts;
 
 use super::response_body::Rejection;
 use super::{Budget, Linger, Pace};
+use crate::decode::Decoding;
 use crate::{Error, Limit};
 
 /// Cheap to clone, since axum clones its services for every request.
@@ -35,6 +36,7 @@ pub(super) struct Options {
     pub(super) pace: Option<Option<Pace>>,
     pub(super) budget: Option<Option<Budget>>,
     pub(super) on_reject: Option<OnReject>,
+    pub(super) decoding: Option<Decoding>,
 }
 
 type Render = dyn Fn(&Error, &Parts) -> Response<Rejection> + Send + Sync;

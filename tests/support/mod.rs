@@ -1,6 +1,7 @@
 //! What the test suites share. Each uses only a part of it.
 #![allow(dead_code)]
 
+pub mod compress;
 pub mod heap;
 pub mod net;
 pub mod script;

@@ -1,0 +1,73 @@
+//! A proxy that rewrites small text responses and passes all others through unchanged.
+//!
+//! ```text
+//! cargo run --example proxy -- 127.0.0.1:3000 http://127.0.0.1:8080
+//! ```
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{Response, StatusCode, Uri, header, uri::PathAndQuery};
+use axum::routing::get;
+use body_limit::{BoxError, Limit, ReplayBody, buffer_or_pass};
+use tokio::net::TcpListener;
+
+#[tokio::main]
+async fn main() -> Result<(), BoxError> {
+    let mut arguments = std::env::args().skip(1);
+    let (Some(address), Some(upstream)) = (arguments.next(), arguments.next()) else {
+        return Err("usage: proxy ADDRESS UPSTREAM_URL".into());
+    };
+    let listener: TcpListener = TcpListener::bind(address).await?;
+    Ok(axum::serve(listener, app(upstream)?).await?)
+}
+
+fn app(upstream: String) -> reqwest::Result<Router> {
+    let client: reqwest::Client = reqwest::Client::builder()
+        .no_gzip()
+        .redirect(reqwest::redirect::Policy::none())
+        .build()?;
+    Ok(Router::new()
+        .fallback(get(proxy))
+        .with_state((client, upstream)))
+}
+
+async fn proxy(
+    State((client, upstream)): State<(reqwest::Client, String)>,
+    uri: Uri,
+) -> Result<Response<Body>, StatusCode> {
+    let path: &str = uri
+        .path_and_query()
+        .map_or("", PathAndQuery::as_str)
+        .trim_start_matches('/');
+    let response: reqwest::Response = client
+        .get(format!("{upstream}/{path}"))
+        .send()
+        .await
+        .map_err(bad_gateway)?;
+    let (mut head, body) = Response::from(response).into_parts();
+    head.headers.remove(header::CONNECTION);
+    head.headers.remove(header::TRANSFER_ENCODING);
+
+    let body: ReplayBody<reqwest::Body> = buffer_or_pass(body, Limit::kib(64))
+        .await
+        .map_err(bad_gateway)?;
+    let Some(Ok(text)) = body.whole().map(|whole| std::str::from_utf8(whole.data())) else {
+        return Ok(Response::from_parts(head, Body::new(body)));
+    };
+    head.headers.remove(header::CONTENT_LENGTH);
+    head.headers.remove(header::ETAG);
+    Ok(Response::from_parts(
+        head,
+        text.replace("http://", "https://").into(),
+    ))
+}
+
+fn bad_gateway(error: impl std::error::Error) -> StatusCode {
+    eprintln!("upstream: {error}");
+    StatusCode::BAD_GATEWAY
+}
+
+#[cfg(test)]
+#[path = "../tests/examples/proxy.rs"]
+mod tests;

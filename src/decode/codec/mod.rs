@@ -1,0 +1,56 @@
+//! The codec crates behind one interface.
+
+#[cfg(feature = "brotli")]
+mod brotli;
+#[cfg(feature = "gzip")]
+mod zlib;
+#[cfg(feature = "zstd")]
+mod zstd;
+
+use std::fmt;
+
+use super::Coding;
+use crate::Error;
+
+pub(super) trait Codec: Send + Sync {
+    /// Decodes some of `input` into `output`, which is never empty.
+    ///
+    /// Output is held back only if `output` is filled. Input is empty only after that has happened.
+    fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error>;
+
+    /// Whether the input so far is a whole stream.
+    fn is_complete(&self) -> bool;
+}
+
+#[derive(Default)]
+pub(super) struct Progress {
+    pub(super) read: usize,
+    pub(super) written: usize,
+}
+
+pub(super) fn new(coding: Coding) -> Box<dyn Codec> {
+    match coding {
+        #[cfg(feature = "gzip")]
+        Coding::Gzip => Box::new(zlib::Gzip::default()),
+        #[cfg(feature = "gzip")]
+        Coding::Deflate => Box::new(zlib::Deflate::default()),
+        #[cfg(feature = "brotli")]
+        Coding::Brotli => Box::new(brotli::Brotli::new()),
+        #[cfg(feature = "zstd")]
+        Coding::Zstd => Box::new(zstd::Zstd::new()),
+    }
+}
+
+/// Answers a call that comes after the end of a stream, with nothing that starts another.
+fn past_the_end(input: &[u8]) -> Result<Progress, Error> {
+    match input {
+        [] => Ok(Progress::default()),
+        _ => Err(Error::Corrupt(crate::Corrupt::TrailingData)),
+    }
+}
+
+impl fmt::Debug for dyn Codec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Codec(..)")
+    }
+}

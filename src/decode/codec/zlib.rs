@@ -1,0 +1,78 @@
+//! gzip and deflate.
+
+use zlib_rs::{Inflate, InflateFlush, Status};
+
+use super::{Codec, Progress, past_the_end};
+use crate::{Corrupt, Error};
+
+const WINDOW_BITS: u8 = 15;
+/// Added to the window bits, this asks zlib for the gzip wrapper.
+const GZIP_WRAPPER: u8 = 16;
+const GZIP_FIRST_BYTE: u8 = 0x1f;
+
+#[derive(Default)]
+pub(super) struct Gzip {
+    /// `None` between members.
+    member: Option<Inflate>,
+    complete: bool,
+}
+
+impl Codec for Gzip {
+    fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error> {
+        if self.complete && input.first() != Some(&GZIP_FIRST_BYTE) {
+            return past_the_end(input);
+        }
+        let member: &mut Inflate =
+            (self.member).get_or_insert_with(|| Inflate::new(true, WINDOW_BITS + GZIP_WRAPPER));
+        let progress: Progress = inflate(member, input, output, &mut self.complete)?;
+        if self.complete {
+            self.member = None;
+        }
+        Ok(progress)
+    }
+
+    fn is_complete(&self) -> bool {
+        self.complete
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Deflate {
+    stream: Option<Inflate>,
+    complete: bool,
+}
+
+impl Codec for Deflate {
+    fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error> {
+        if self.complete {
+            return past_the_end(input);
+        }
+        // A zlib header starts with method 8 in its low four bits. In bare deflate those bits would
+        // be a stored block with a padding bit set, which no encoder writes.
+        let wrapped = || input.first().is_some_and(|byte| byte & 0x0f == 8);
+        let stream: &mut Inflate =
+            (self.stream).get_or_insert_with(|| Inflate::new(wrapped(), WINDOW_BITS));
+        inflate(stream, input, output, &mut self.complete)
+    }
+
+    fn is_complete(&self) -> bool {
+        self.complete
+    }
+}
+
+fn inflate(
+    stream: &mut Inflate,
+    input: &[u8],
+    output: &mut [u8],
+    complete: &mut bool,
+) -> Result<Progress, Error> {
+    let (read, written) = (stream.total_in(), stream.total_out());
+    let status: Status = stream
+        .decompress(input, output, InflateFlush::NoFlush)
+        .map_err(|_| Error::Corrupt(Corrupt::Invalid))?;
+    *complete = status == Status::StreamEnd;
+    Ok(Progress {
+        read: (stream.total_in() - read) as usize,
+        written: (stream.total_out() - written) as usize,
+    })
+}

@@ -1,0 +1,90 @@
+//! What to decode, and how much of it.
+
+use http::HeaderValue;
+
+use super::{Coding, ContentEncoding};
+use crate::{Error, Limit, UnsupportedEncoding};
+
+/// The codings to accept, and the caps on what they decode to.
+///
+/// Only the codings named here are decoded, whatever features other crates turn on. A body with no
+/// coding is always accepted, under the same caps. The cap on wire bytes is given where this is used.
+///
+/// ```
+/// # #[cfg(all(feature = "gzip", feature = "zstd"))] {
+/// use body_limit::Limit;
+/// use body_limit::decode::{Coding, Decoding};
+///
+/// let decoding = Decoding::new([Coding::Gzip, Coding::Zstd], Limit::mib(8)).max_ratio(100);
+/// assert_eq!(decoding.accept_encoding(), "gzip, zstd, identity");
+/// # }
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Decoding {
+    /// A bit for each accepted coding.
+    codings: u8,
+    pub(crate) limit: Limit,
+    max_ratio: Option<u32>,
+}
+
+impl Decoding {
+    /// Accepts `codings`, and at most `limit` decoded bytes.
+    pub fn new(codings: impl IntoIterator<Item = Coding>, limit: impl Into<Limit>) -> Self {
+        Self {
+            codings: codings
+                .into_iter()
+                .fold(0, |bits, coding| bits | bit(coding)),
+            limit: limit.into(),
+            max_ratio: None,
+        }
+    }
+
+    /// Also refuses a body once it has decoded to more than `ratio` times the wire bytes received so
+    /// far. Off by default.
+    ///
+    /// The first 64 KiB are exempt, since small honest bodies can compress very well.
+    pub const fn max_ratio(mut self, ratio: u32) -> Self {
+        self.max_ratio = Some(ratio);
+        self
+    }
+
+    /// The accepted codings, as a value for `Accept-Encoding`.
+    #[allow(clippy::missing_panics_doc, reason = "the names are constants")]
+    pub fn accept_encoding(&self) -> HeaderValue {
+        let accepted = Coding::NAMES
+            .iter()
+            .filter(|(coding, _)| self.accepts(*coding));
+        let names: Vec<&str> = accepted
+            .map(|(_, names)| names[0])
+            .chain(["identity"])
+            .collect();
+        HeaderValue::try_from(names.join(", ")).expect("coding names are tokens")
+    }
+
+    /// Refuses an encoding that is not accepted.
+    pub(crate) fn check(&self, encoding: ContentEncoding) -> Result<(), Error> {
+        match encoding {
+            ContentEncoding::Identity => Ok(()),
+            ContentEncoding::Known(coding) if self.accepts(coding) => Ok(()),
+            _ => Err(Error::UnsupportedEncoding(UnsupportedEncoding {
+                accepted: Box::new(self.accept_encoding()),
+            })),
+        }
+    }
+
+    /// The most that the ratio lets `wire` bytes decode to.
+    pub(super) fn ratio_limit(&self, wire: u64) -> Limit {
+        self.max_ratio.map_or(Limit::UNLIMITED, |ratio| {
+            Limit::bytes(wire.saturating_mul(ratio.into())).max(Limit::kib(64))
+        })
+    }
+
+    fn accepts(&self, coding: Coding) -> bool {
+        self.codings & bit(coding) != 0
+    }
+}
+
+fn bit(coding: Coding) -> u8 {
+    1 << coding as u8
+}

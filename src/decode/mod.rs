@@ -1,0 +1,15 @@
+//! Content-Encoding decoding in bounded memory.
+//!
+//! A [`Decoding`] names the codings to accept and caps what comes out. Give it to [`DecodedBody`]
+//! for one request or response, or to the server layer's `decode` for all requests.
+
+mod body;
+mod codec;
+mod coding;
+pub(crate) mod decoder;
+mod decoding;
+
+pub use body::DecodedBody;
+pub use coding::Coding;
+pub(crate) use coding::ContentEncoding;
+pub use decoding::Decoding;

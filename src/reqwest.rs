@@ -1,0 +1,127 @@
+//! Size limits for reqwest responses.
+//!
+//! # Wire bytes or decoded bytes
+//!
+//! These methods count the bytes that reqwest hands over. If reqwest decompresses, as it does once
+//! any crate in the build turns on its `gzip`, `brotli`, `zstd` or `deflate` feature, those are the
+//! *decoded* bytes: a bomb is stopped, but nothing caps the wire bytes or the codec's window. To cap
+//! both, turn reqwest's decompression off and decode here:
+//!
+//! ```no_run
+//! # #[cfg(feature = "gzip")]
+//! # async fn fetch(url: &str) -> Result<bytes::Bytes, body_limit::BoxError> {
+//! use body_limit::Limit;
+//! use body_limit::decode::{Coding, DecodedBody, Decoding};
+//!
+//! let client = reqwest::Client::builder().no_gzip().no_deflate().no_brotli().no_zstd().build()?;
+//! let decoding = Decoding::new([Coding::Gzip], Limit::mib(8));
+//!
+//! let request = client.get(url).header("accept-encoding", decoding.accept_encoding());
+//! let response = http::Response::from(request.send().await?);
+//! let response = DecodedBody::from_response(response, Limit::mib(1), decoding)?;
+//! Ok(response.into_body().bytes().await?)
+//! # }
+//! ```
+//!
+//! # The blocking client
+//!
+//! Its response is a reader, so it needs no feature:
+//!
+//! ```no_run
+//! use std::io::Read;
+//! use body_limit::{Limit, io::LimitedReader};
+//!
+//! # fn fetch(url: &str) -> Result<Vec<u8>, body_limit::BoxError> {
+//! let response = reqwest::blocking::get(url)?;
+//! body_limit::check_content_length(response.headers(), Limit::mib(1))?;
+//!
+//! let mut body = Vec::new();
+//! LimitedReader::new(response, Limit::mib(1)).read_to_end(&mut body)?;
+//! # Ok(body) }
+//! ```
+
+use http::response::Builder;
+use reqwest::{Body, Response, ResponseBuilderExt};
+
+use crate::body::collect::collect;
+use crate::{BodyTooLarge, BufferedBody, Error, Limit, LimitedBody};
+
+/// Size limits on a [`reqwest::Response`]. This trait is sealed.
+///
+/// Both methods return an ordinary response, with its status, URL, headers, extensions and trailers.
+/// Neither bounds time: set reqwest's own timeout as well.
+///
+/// ```
+/// use body_limit::{BodyTooLarge, Limit, reqwest::ResponseExt};
+///
+/// # #[tokio::main] async fn main() -> Result<(), body_limit::BoxError> {
+/// # let get = || async { reqwest::Response::from(http::Response::new("hello")) };
+/// let text = get().await.buffer(Limit::kib(64)).await?.text().await?;
+/// assert_eq!(text, "hello");
+///
+/// let error = get().await.buffer(4).await.unwrap_err();
+/// assert!(BodyTooLarge::find(&error).is_some());
+/// # Ok(()) }
+/// ```
+pub trait ResponseExt: sealed::Sealed {
+    /// Limits the body and leaves it streaming.
+    ///
+    /// Reading past the limit gives a `reqwest::Error` that [`BodyTooLarge::find`] recognises.
+    /// Before `bytes`, `text` or `json`, prefer [`buffer`](Self::buffer): those keep every frame, so
+    /// a body sent in tiny chunks costs them many times the limit.
+    ///
+    /// # Errors
+    ///
+    /// [`BodyTooLarge`] if the response declares too much. None of the body is read.
+    fn limit(self, limit: impl Into<Limit>) -> Result<Response, BodyTooLarge>;
+
+    /// Reads the whole body into memory, holding at most the limit plus two frames.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`] over the limit, or [`Error::Body`], holding reqwest's error, if the
+    /// download fails.
+    fn buffer(
+        self,
+        limit: impl Into<Limit>,
+    ) -> impl Future<Output = Result<Response, Error>> + Send;
+}
+
+impl ResponseExt for Response {
+    fn limit(self, limit: impl Into<Limit>) -> Result<Response, BodyTooLarge> {
+        Ok(limited(self, limit.into())?.map(Body::wrap).into())
+    }
+
+    fn buffer(
+        self,
+        limit: impl Into<Limit>,
+    ) -> impl Future<Output = Result<Response, Error>> + Send {
+        let limit: Limit = limit.into();
+        async move {
+            let (head, body) = limited(self, limit)?.into_parts();
+            let whole: BufferedBody = collect(body, limit.as_u64()).await?;
+            Ok(http::Response::from_parts(head, Body::wrap(whole)).into())
+        }
+    }
+}
+
+fn limited(
+    response: Response,
+    limit: Limit,
+) -> Result<http::Response<LimitedBody<Body>>, BodyTooLarge> {
+    // The URL is lost on the way to `http::Response`, and only a builder can make the private
+    // extension that restores it on the way back.
+    let mut url: Builder = Builder::new().url(response.url().clone());
+    let mut response: http::Response<Body> = response.into();
+    if let Some(extensions) = url.extensions_mut() {
+        response.extensions_mut().extend(std::mem::take(extensions));
+    }
+    LimitedBody::from_response(response, limit)
+}
+
+mod sealed {
+    #[allow(unnameable_types, reason = "that is what seals it")]
+    pub trait Sealed {}
+
+    impl Sealed for reqwest::Response {}
+}

@@ -1,0 +1,140 @@
+//! What the headers ask for, and what is left of them.
+
+use body_limit::Cap;
+use body_limit::decode::{Coding, DecodedBody, Decoding};
+use http::Response;
+use http_body::Body;
+
+use crate::support::compress::Format;
+use crate::support::net::{post, with_header};
+use crate::support::script::{Script, run};
+use crate::{all_codings, cap, encoded};
+
+#[test]
+fn names_are_taken_as_senders_write_them() {
+    for (name, format) in [
+        ("GZIP", Format::Gzip),
+        ("x-gzip", Format::Gzip),
+        (" identity ,gzip,", Format::Gzip),
+        ("Deflate", Format::Zlib),
+        ("X-Deflate", Format::BareDeflate),
+        ("BR", Format::Brotli),
+        ("Zstd", Format::Zstd),
+    ] {
+        let request = DecodedBody::from_request(
+            encoded(name, Script::of(format.compress(b"abc"))),
+            99,
+            all_codings(3),
+        );
+        assert_eq!(
+            run(request.unwrap().into_body().bytes()).unwrap(),
+            "abc",
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn an_unknown_unnamed_or_second_coding_is_a_415_that_lists_the_accepted_ones() {
+    let two_lines = with_header(encoded("gzip", Script::of("")), "content-encoding", "gzip");
+    let requests = [
+        "compress",
+        "<script>",
+        "zstd",
+        "deflate",
+        "gzip, br",
+        "gzip,gzip",
+    ]
+    .map(|name| encoded(name, Script::of("")));
+    for request in requests.into_iter().chain([two_lines]) {
+        let error =
+            DecodedBody::from_request(request, 9, Decoding::new([Coding::Brotli, Coding::Gzip], 9))
+                .unwrap_err();
+        assert_eq!(
+            error.to_string(),
+            "unsupported Content-Encoding; use exactly one of: gzip, br, identity"
+        );
+        assert_eq!(error.status(), 415);
+        assert_eq!(
+            error.to_response().headers()["accept-encoding"],
+            "gzip, br, identity"
+        );
+    }
+}
+
+#[test]
+fn stale_headers_and_hints_are_removed() {
+    let mut response = Response::builder()
+        .header("content-encoding", "gzip")
+        .header("content-type", "text/plain");
+    for name in [
+        "content-length",
+        "content-digest",
+        "repr-digest",
+        "digest",
+        "content-md5",
+    ] {
+        response = response.header(name, "23");
+    }
+    let response = DecodedBody::from_response(
+        response.body(Script::of("").hinting(23)).unwrap(),
+        99,
+        all_codings(9),
+    )
+    .unwrap();
+    assert_eq!(
+        response.headers().keys().collect::<Vec<_>>(),
+        ["content-type"]
+    );
+    assert_eq!(
+        (
+            response.body().size_hint().lower(),
+            response.body().size_hint().upper()
+        ),
+        (0, None)
+    );
+}
+
+#[test]
+fn a_body_with_no_coding_passes_under_both_caps() {
+    for (wire, decoded, hit) in [
+        (3, 3, None),
+        (2, 3, Some(Cap::Wire)),
+        (3, 2, Some(Cap::Decoded)),
+    ] {
+        let declared = DecodedBody::from_request(
+            encoded("identity", Script::of("abc").hinting(3)),
+            wire,
+            all_codings(decoded),
+        );
+        assert_eq!(declared.as_ref().err().and_then(cap), hit);
+        assert_eq!(
+            declared
+                .ok()
+                .and_then(|request| request.body().size_hint().exact()),
+            hit.is_none().then_some(3)
+        );
+        let chunked =
+            DecodedBody::from_request(post("/", Script::of("abc")), wire, all_codings(decoded))
+                .unwrap();
+        assert_eq!(
+            run(chunked.into_body().bytes()).map_err(|error| cap(&error)),
+            hit.map_or(Ok("abc".into()), |hit| Err(Some(hit)))
+        );
+    }
+}
+
+#[test]
+fn a_message_with_no_body_is_left_as_it_is() {
+    let head = Response::builder()
+        .header("content-encoding", "gzip")
+        .header("content-length", 5000);
+    let response =
+        DecodedBody::from_response(head.body(String::new()).unwrap(), 9, all_codings(9)).unwrap();
+    assert_eq!(response.headers().len(), 2);
+    assert_eq!(run(response.into_body().bytes()).unwrap(), "");
+
+    let request =
+        DecodedBody::from_request(encoded("unknown", String::new()), 9, all_codings(9)).unwrap();
+    assert_eq!(run(request.into_body().bytes()).unwrap(), "");
+}
