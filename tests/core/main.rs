@@ -7,6 +7,7 @@ mod content_length;
 mod find;
 mod limit;
 mod memory;
+mod replay;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;
