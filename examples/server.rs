@@ -11,9 +11,12 @@ use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
 use axum::{Router, routing::post};
 use body_limit::Limit;
+use body_limit::axum::{Form, Json};
 use body_limit::decode::{Coding, Decoding};
+use body_limit::parse::{FieldErrors, Problem, Valid, Validate};
 use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Pace};
 use futures_util::StreamExt;
+use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 
 #[tokio::main]
@@ -29,6 +32,8 @@ fn app(budget: Budget) -> Router {
         .min_rate(240, Duration::from_secs(5))
         .idle_timeout(Duration::from_secs(30));
 
+    // The API's routes give the layer's rejections the same shape as their own.
+    let problems: BodyLimitLayer = BodyLimitLayer::new(Limit::mib(1)).on_reject(Problem::render);
     let codings: [Coding; 4] = [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd];
     let decoding: Decoding = Decoding::new(codings, Limit::mib(1));
 
@@ -44,6 +49,8 @@ fn app(budget: Budget) -> Router {
             "/decode",
             post(count).layer(BodyLimitLayer::new(Limit::mib(1)).decode(decoding)),
         )
+        .route("/json", post(json).layer(problems.clone()))
+        .route("/form", post(form).layer(problems))
         .layer(
             BodyLimitLayer::overridable(Limit::mib(1))
                 .pace(pace)
@@ -76,6 +83,28 @@ async fn careless(body: Body) -> &'static str {
 
 async fn echo(body: Body) -> Body {
     body
+}
+
+#[derive(Deserialize, Serialize)]
+struct Person {
+    name: String,
+    age: u32,
+}
+
+impl Validate for Person {
+    fn validate(&self, errors: &mut FieldErrors) {
+        if self.name.is_empty() {
+            errors.add("name", "must not be empty");
+        }
+    }
+}
+
+async fn json(Json(Valid(person)): Json<Valid<Person>>) -> axum::Json<Person> {
+    axum::Json(person)
+}
+
+async fn form(Form(Valid(person)): Form<Valid<Person>>) -> axum::Json<Person> {
+    axum::Json(person)
 }
 
 #[cfg(test)]

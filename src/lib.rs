@@ -4,6 +4,8 @@
 #![warn(unreachable_pub)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+#[cfg(feature = "axum")]
+pub mod axum;
 mod body;
 #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
 pub mod decode;
@@ -18,6 +20,8 @@ mod error;
 pub mod io;
 mod limit;
 mod meter;
+#[cfg(any(feature = "json", feature = "form"))]
+pub mod parse;
 #[cfg(feature = "reqwest")]
 pub mod reqwest;
 #[cfg(any(feature = "tower", feature = "hyper"))]

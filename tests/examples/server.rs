@@ -3,7 +3,9 @@ mod support;
 
 use body_limit::{Limit, server::Budget};
 use support::MIB;
-use support::net::{VERSIONS, send, serve_axum, upload};
+use support::compress::Format;
+use support::net::{VERSIONS, post, send, serve_axum, upload, with_header};
+use support::script::Frames;
 
 async fn start() -> std::net::SocketAddr {
     serve_axum(super::app(Budget::new(Limit::mib(32)))).await
@@ -36,6 +38,53 @@ async fn each_route_takes_exactly_its_limit() {
                     .body()
                     .len(),
                 MIB
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn decode_takes_every_coding_up_to_its_limit() {
+    let address = start().await;
+    for format in Format::ALL {
+        for (len, status) in [(MIB, 200), (MIB + 1, 413)] {
+            let request = post("/decode", Frames::new(format.compress(&vec![0; len]), 100));
+            let response = send(
+                address,
+                VERSIONS[0],
+                with_header(request, "content-encoding", format.header()),
+            )
+            .await;
+            assert_eq!(response.status(), status);
+            assert!(status != 200 || *response.body() == len.to_string());
+        }
+    }
+}
+
+#[tokio::test]
+async fn json_and_form_echo_a_person_or_give_a_problem() {
+    let address = start().await;
+    let ada = r#"{"name":"Ada","age":36}"#;
+    for (path, good, empty_name) in [
+        ("/json", ada, r#"{"name":"","age":36}"#),
+        ("/form", "name=Ada&age=36", "name=&age=36"),
+    ] {
+        assert_eq!(
+            send(address, VERSIONS[0], post(path, good.to_owned()))
+                .await
+                .body(),
+            ada
+        );
+        for (body, status) in [
+            (empty_name.to_owned(), 422),
+            ("?".into(), 400),
+            (" ".repeat(MIB + 1), 413),
+        ] {
+            let response = send(address, VERSIONS[0], post(path, body)).await;
+            assert_eq!(response.status(), status);
+            assert_eq!(
+                response.headers()["content-type"],
+                "application/problem+json"
             );
         }
     }

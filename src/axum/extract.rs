@@ -1,0 +1,108 @@
+//! The extractors.
+
+use axum_core::body::Body;
+use axum_core::extract::{FromRequest, Request};
+use axum_core::response::{IntoResponse, Response};
+
+use crate::Limit;
+use crate::parse::{self, Payload, Problem, Source};
+use crate::server::RequestBody;
+use crate::server::gate::Gate;
+use crate::server::settings::Settings;
+
+/// Extracts a JSON body with [`parse::json`].
+///
+/// ```
+/// use axum::{Router, body::Body, http::Request, routing::post};
+/// use body_limit::axum::Json;
+/// use tower::ServiceExt;
+///
+/// #[derive(serde::Deserialize)]
+/// struct User { name: String }
+///
+/// # #[tokio::main] async fn main() {
+/// let app = Router::new().route("/", post(|Json(user): Json<User>| async { user.name }));
+///
+/// let request = Request::post("/").body(Body::from(r#"{"name": "Ada", "admin": true}"#)).unwrap();
+/// assert_eq!(app.oneshot(request).await.unwrap().status(), 400);
+/// # }
+/// ```
+#[cfg(feature = "json")]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Json<T>(pub T);
+
+#[cfg(feature = "json")]
+impl<T: Payload, S: Sync> FromRequest<S> for Json<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
+        let (request, limit) = under_layer(request, Source::Body)?;
+        parse::json(request, limit).await.map(Self)
+    }
+}
+
+/// Extracts a form body with [`parse::form`]. Unlike axum's `Form`, it never reads the query string.
+///
+/// ```
+/// use axum::{Router, body::Body, http::Request, routing::post};
+/// use body_limit::axum::{Form, Query};
+/// use tower::ServiceExt;
+///
+/// #[derive(serde::Deserialize)]
+/// struct Tags { tag: Vec<String> }
+///
+/// async fn tag(Query(old): Query<Tags>, Form(new): Form<Tags>) -> String {
+///     [old.tag, new.tag].concat().join(",")
+/// }
+///
+/// # #[tokio::main] async fn main() {
+/// let request = Request::post("/?tag=a").body(Body::from("tag=b&tag=c")).unwrap();
+/// let response = Router::new().route("/", post(tag)).oneshot(request).await.unwrap();
+/// assert_eq!(axum::body::to_bytes(response.into_body(), 99).await.unwrap(), "a,b,c");
+/// # }
+/// ```
+#[cfg(feature = "form")]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Form<T>(pub T);
+
+#[cfg(feature = "form")]
+impl<T: Payload, S: Sync> FromRequest<S> for Form<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
+        let (request, limit) = under_layer(request, Source::Form)?;
+        parse::form(request, limit).await.map(Self)
+    }
+}
+
+/// Extracts the query string with [`parse::query`]. [`Form`] has an example.
+#[cfg(feature = "form")]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Query<T>(pub T);
+
+#[cfg(feature = "form")]
+impl<T: Payload, S: Sync> axum_core::extract::FromRequestParts<S> for Query<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(head: &mut http::request::Parts, _: &S) -> Result<Self, Problem> {
+        parse::query(&head.uri).map(Self)
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        self.to_response().map(Body::new)
+    }
+}
+
+/// Reads as a nested layer would, so that the outer layers learn of what it counts and refuses.
+fn under_layer(
+    request: Request,
+    source: Source,
+) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
+    let (_, request) = Gate::admit(&Settings::INHERIT, request);
+    let request: Request<RequestBody<Body>> =
+        request.map_err(|error| Problem::unread(source, error))?;
+    let limit: Limit = request.body().limit();
+    Ok((request, limit))
+}

@@ -1,0 +1,31 @@
+//! axum extractors for strict JSON, forms and query strings, and `IntoResponse` for our errors.
+//!
+//! The extractors come with the `json` and `form` features. Those that read a body use the limit of
+//! the route's [`BodyLimitLayer`](crate::server::BodyLimitLayer), or 1 MiB where there is none, and
+//! take no notice of axum's `DefaultBodyLimit`. When a layer's limit trips, it is the layer that
+//! answers: give it `on_reject(Problem::render)` to have that answer in the same shape.
+
+use axum_core::body::Body;
+use axum_core::response::{IntoResponse, Response};
+
+#[cfg(feature = "json")]
+pub use extract::Json;
+#[cfg(feature = "form")]
+pub use extract::{Form, Query};
+
+use crate::{BodyTooLarge, Error};
+
+#[cfg(any(feature = "json", feature = "form"))]
+mod extract;
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        self.to_response().map(Body::new)
+    }
+}
+
+impl IntoResponse for BodyTooLarge {
+    fn into_response(self) -> Response {
+        Error::from(self).into_response()
+    }
+}

@@ -1,0 +1,104 @@
+//! JSON bodies.
+
+use http::{Request, StatusCode};
+use http_body::Body;
+use mediatype::names::{APPLICATION, JSON};
+use serde::de::{self, Deserialize, Visitor, value};
+use serde_json::de::{Deserializer, StrRead};
+
+use super::deserialize::{deserialize, finish};
+use super::read::{Content, Format};
+use super::{Payload, Problem, Source, syntax};
+use crate::{BoxError, Limit};
+
+const FORMAT: Format = Format {
+    source: Source::Body,
+    media_type: "application/json",
+    accepts: |it| {
+        (it.ty == APPLICATION && it.subty == JSON && it.suffix.is_none()) || it.suffix == Some(JSON)
+    },
+};
+
+/// Reads a JSON body of at most `limit` bytes, strictly.
+///
+/// # Errors
+///
+/// A [`Problem`], as [the module](super) lists them.
+///
+/// ```
+/// use body_limit::{Limit, parse};
+///
+/// #[derive(Debug, serde::Deserialize)]
+/// struct User { name: String }
+///
+/// # #[tokio::main] async fn main() -> Result<(), parse::Problem> {
+/// let request = |body: &str| http::Request::new(body.to_owned());
+///
+/// let user: User = parse::json(request(r#"{"name": "Ada"}"#), Limit::kib(16)).await?;
+/// assert_eq!(user.name, "Ada");
+///
+/// let problem = parse::json::<User>(request(r#"{"name": 7}"#), Limit::kib(16)).await.unwrap_err();
+/// assert_eq!(problem.to_string(), "name: must be a string");
+/// # Ok(()) }
+/// ```
+pub async fn json<T: Payload>(
+    request: Request<impl Body<Error: Into<BoxError>>>,
+    limit: impl Into<Limit>,
+) -> Result<T, Problem> {
+    let content: Content = Content::read(request, limit.into(), &FORMAT).await?;
+    let text: &str = content.text()?;
+    // Typed parsing stops at the first misfit, and calls some misfits syntax errors. So once it has
+    // failed, a pass that knows no types says whether the JSON itself is at fault.
+    let data: T::Data =
+        parse::<T>(text).map_err(|misfit| syntax::fault(text).map_or(misfit, bad_request))?;
+    finish(data, FORMAT.source)
+}
+
+fn parse<T: Payload>(text: &str) -> Result<T::Data, Problem> {
+    // serde would fill a struct from an array, by position.
+    if text.trim_ascii_start().starts_with('[') && is_struct::<T::Data>() {
+        return Err(bad_request("must be an object"));
+    }
+    let mut deserializer: Deserializer<StrRead<'_>> = Deserializer::from_str(text);
+    let data: T::Data = deserialize::<T, _>(&mut deserializer, FORMAT.source)?;
+    deserializer
+        .end()
+        .map_err(|_| bad_request("has data after the JSON value"))?;
+    Ok(data)
+}
+
+fn bad_request(message: impl std::fmt::Display) -> Problem {
+    Problem::whole(StatusCode::BAD_REQUEST, FORMAT.source, message)
+}
+
+/// Whether `T` asks its deserializer for a struct.
+fn is_struct<'de, T: Deserialize<'de>>() -> bool {
+    struct Probe<'a>(&'a mut bool);
+
+    impl<'de> de::Deserializer<'de> for Probe<'_> {
+        type Error = value::Error;
+
+        fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, value::Error> {
+            Err(de::Error::custom("only a probe"))
+        }
+
+        fn deserialize_struct<V: Visitor<'de>>(
+            self,
+            _: &str,
+            _: &[&str],
+            visitor: V,
+        ) -> Result<V::Value, value::Error> {
+            *self.0 = true;
+            self.deserialize_any(visitor)
+        }
+
+        serde::forward_to_deserialize_any! {
+            bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf option unit
+            unit_struct newtype_struct seq tuple tuple_struct map enum identifier ignored_any
+        }
+    }
+
+    let mut asked: bool = false;
+    drop(T::deserialize(Probe(&mut asked)));
+    asked
+}

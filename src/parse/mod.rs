@@ -1,0 +1,46 @@
+//! Strict JSON, forms and query strings: cap, check the type, decode and validate in one call.
+//!
+//! | Input | Answer |
+//! |---|---|
+//! | Over the limit | 413, never a syntax error |
+//! | Another Content-Type or charset, or an undecoded Content-Encoding | 415, before the body is read |
+//! | No Content-Type, `+json`, parameters, any letter case, a UTF-8 byte-order mark | accepted |
+//! | Not UTF-8 | 400 that names the encoding where it can be told |
+//! | Empty, malformed, cut off, nested too deeply, more than one value | 400 with line and column |
+//! | A wrong, missing, repeated or unknown field | 400 with the field's path |
+//! | Fails [`Validate`] | 422 with every failing field |
+//!
+//! Every failure is a [`Problem`]. Ask for [`Valid<T>`] to validate, and for [`Lenient<T>`] to allow
+//! unknown fields. The messages are for the API's client, so they name no Rust type and repeat no
+//! value. That includes the text of a custom `Deserialize` error, which becomes "is not a valid
+//! value": give messages of your own through [`Validate`].
+//!
+//! A request with no Content-Type is accepted, and browsers send those across sites without asking.
+//! Do not count on the type check against cross-site request forgery.
+//!
+//! # What serde hides
+//!
+//! - Unknown fields can go unseen in a struct with a `#[serde(flatten)]` field, and inside untagged,
+//!   internally tagged and adjacently tagged enums. Paths stop at such a type, too. On the enums,
+//!   `#[serde(deny_unknown_fields)]` brings the check back.
+//! - A struct below the top level also accepts a JSON array of its fields in order.
+//! - In a map, unlike a struct, the last of several equal keys wins.
+
+mod deserialize;
+#[cfg(feature = "form")]
+mod form;
+#[cfg(feature = "json")]
+mod json;
+mod message;
+mod payload;
+mod problem;
+mod read;
+#[cfg(feature = "json")]
+mod syntax;
+
+#[cfg(feature = "form")]
+pub use form::{form, query};
+#[cfg(feature = "json")]
+pub use json::json;
+pub use payload::{Lenient, Payload, Valid, Validate};
+pub use problem::{FieldError, FieldErrors, Problem, Source};

@@ -1,0 +1,150 @@
+//! From a request to its text: the limit, the media type and the character encoding.
+
+use bytes::Bytes;
+use http::header::{CONTENT_TYPE, HeaderValue};
+use http::{HeaderMap, Request, StatusCode};
+use http_body::Body;
+use mediatype::{MediaType, ReadParams, names};
+
+use super::{Problem, Source};
+use crate::body::declared::content_codings;
+use crate::{BoxError, Error, Limit, LimitedBody, UnsupportedEncoding};
+
+/// Labels that some clients send by default. ASCII means the same in all of them as in UTF-8.
+const ASCII_SUPERSETS: [&str; 5] = ["us-ascii", "ascii", "iso-8859-1", "latin1", "windows-1252"];
+
+/// A kind of body.
+pub(super) struct Format {
+    pub(super) source: Source,
+    pub(super) media_type: &'static str,
+    pub(super) accepts: fn(&MediaType<'_>) -> bool,
+}
+
+/// A whole body, not yet known to be text.
+pub(super) struct Content {
+    bytes: Bytes,
+    source: Source,
+    /// The declared charset, if it is one of the [`ASCII_SUPERSETS`].
+    legacy_charset: Option<&'static str>,
+}
+
+impl Content {
+    pub(super) async fn read<B>(
+        request: Request<B>,
+        limit: Limit,
+        format: &Format,
+    ) -> Result<Self, Problem>
+    where
+        B: Body,
+        B::Error: Into<BoxError>,
+    {
+        let source: Source = format.source;
+        let unread = |error: Error| Problem::unread(source, error);
+        let (head, body) = LimitedBody::from_request(request, limit)
+            .map_err(|error| unread(error.into()))?
+            .into_parts();
+        let legacy_charset: Option<&'static str> = check_content_type(&head.headers, format)?;
+        if content_codings(&head.headers).next().is_some() {
+            let accepted: Box<HeaderValue> = Box::new(HeaderValue::from_static("identity"));
+            return Err(unread(Error::UnsupportedEncoding(UnsupportedEncoding {
+                accepted,
+            })));
+        }
+        Ok(Self {
+            bytes: body.bytes().await.map_err(unread)?,
+            source,
+            legacy_charset,
+        })
+    }
+
+    /// The body as UTF-8, without its byte-order mark.
+    pub(super) fn text(&self) -> Result<&str, Problem> {
+        let refuse =
+            |message: String| Problem::whole(StatusCode::BAD_REQUEST, self.source, message);
+        if let Some(encoding) = wide_encoding(&self.bytes) {
+            return Err(refuse(format!("body is {encoding}, not UTF-8")));
+        }
+        self.check_charset(self.bytes.iter().copied())?;
+        let text: &str = std::str::from_utf8(&self.bytes).map_err(|error| {
+            refuse(format!(
+                "body is not UTF-8, at byte {}",
+                error.valid_up_to() + 1
+            ))
+        })?;
+        Ok(text.strip_prefix('\u{feff}').unwrap_or(text))
+    }
+
+    /// Refuses `bytes` if they would read differently in the declared charset and in UTF-8.
+    pub(super) fn check_charset(&self, mut bytes: impl Iterator<Item = u8>) -> Result<(), Problem> {
+        match self.legacy_charset {
+            Some(charset) if bytes.any(|byte| !byte.is_ascii()) => {
+                Err(wrong_charset(self.source, charset))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Checks every Content-Type line, and returns a legacy charset if one is declared.
+fn check_content_type(
+    headers: &HeaderMap,
+    format: &Format,
+) -> Result<Option<&'static str>, Problem> {
+    let mut legacy: Option<&'static str> = None;
+    // An empty value is how some clients say that they have none.
+    for line in headers
+        .get_all(CONTENT_TYPE)
+        .iter()
+        .filter(|line| !line.is_empty())
+    {
+        let media_type: Option<MediaType<'_>> = line
+            .to_str()
+            .ok()
+            .and_then(|line| MediaType::parse(line).ok());
+        let Some(media_type) = media_type.filter(format.accepts) else {
+            let message: String = format!("Content-Type must be {}", format.media_type);
+            return Err(Problem::whole(
+                StatusCode::UNSUPPORTED_MEDIA_TYPE,
+                format.source,
+                message,
+            ));
+        };
+        let Some(charset) = media_type.get_param(names::CHARSET) else {
+            continue;
+        };
+        let charset: String = charset.unquoted_str().to_ascii_lowercase();
+        if !matches!(charset.as_str(), "utf-8" | "utf8") {
+            let known: Option<&'static str> =
+                ASCII_SUPERSETS.into_iter().find(|known| *known == charset);
+            legacy = Some(known.ok_or_else(|| wrong_charset(format.source, &charset))?);
+        }
+    }
+    Ok(legacy)
+}
+
+fn wrong_charset(source: Source, charset: &str) -> Problem {
+    // The name is the client's text, so it is repeated only if it looks like a name.
+    let is_name: bool = (1..=40).contains(&charset.len())
+        && charset
+            .bytes()
+            .all(|b| b.is_ascii_alphanumeric() || b"-_".contains(&b));
+    let message: String = format!(
+        "charset must be UTF-8, not {}",
+        if is_name { charset } else { "another encoding" }
+    );
+    Problem::whole(StatusCode::UNSUPPORTED_MEDIA_TYPE, source, message)
+}
+
+/// Knows UTF-16 and UTF-32 by their byte-order marks, or by the zeros beside an ASCII first letter.
+fn wide_encoding(bytes: &[u8]) -> Option<&'static str> {
+    match bytes {
+        [0xff, 0xfe, 0, 0, ..]
+        | [0, 0, 0xfe, 0xff, ..]
+        | [1..=0x7f, 0, 0, 0, ..]
+        | [0, 0, 0, 1..=0x7f, ..] => Some("UTF-32"),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=0x7f, 0, ..] | [0, 1..=0x7f, ..] => {
+            Some("UTF-16")
+        }
+        _ => None,
+    }
+}

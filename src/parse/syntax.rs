@@ -1,0 +1,77 @@
+//! Says what is wrong with text that is not one JSON value.
+
+use std::fmt;
+
+use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor};
+
+use super::message::without_position;
+
+/// The fault in `text`, with its position. `None` if it is well-formed.
+pub(super) fn fault(text: &str) -> Option<String> {
+    let error: serde_json::Error = serde_json::from_str::<AnyValue>(text).err()?;
+    if text.trim_ascii().is_empty() {
+        return Some("body is empty; expected a JSON value".into());
+    }
+    let position: String = format!("at line {}, column {}", error.line(), error.column());
+    let has_second = || {
+        matches!(
+            serde_json::Deserializer::from_str(text).into_iter().nth(1),
+            Some(Ok(AnyValue))
+        )
+    };
+    // serde_json's syntax errors are fixed phrases that quote none of the input.
+    Some(match without_position(&error.to_string()) {
+        _ if error.is_eof() => format!("JSON is cut off {position}"),
+        "recursion limit exceeded" => format!("JSON is nested too deeply {position}"),
+        "trailing characters" if has_second() => {
+            format!("body has more than one JSON value {position}")
+        }
+        "expected ident" => format!("JSON is malformed {position}: expected true, false or null"),
+        reason => format!("JSON is malformed {position}: {reason}"),
+    })
+}
+
+/// Any value, of which nothing is kept. serde_json would skip an `IgnoredAny` without its usual
+/// checks, that of depth among them.
+struct AnyValue;
+
+impl<'de> Deserialize<'de> for AnyValue {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Self)
+    }
+}
+
+macro_rules! accept {
+    ($($visit:ident($($value:ty)?)),*) => {$(
+        fn $visit<E: Error>(self $(, _: $value)?) -> Result<Self, E> {
+            Ok(self)
+        }
+    )*};
+}
+
+impl<'de> Visitor<'de> for AnyValue {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("any value")
+    }
+
+    accept!(
+        visit_unit(),
+        visit_bool(bool),
+        visit_i64(i64),
+        visit_u64(u64),
+        visit_f64(f64),
+        visit_str(&str)
+    );
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self, A::Error> {
+        while items.next_element::<Self>()?.is_some() {}
+        Ok(self)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Self, A::Error> {
+        while entries.next_entry::<Self, Self>()?.is_some() {}
+        Ok(self)
+    }
+}

@@ -1,0 +1,185 @@
+//! The axum extractors, and the shape of their answers.
+
+use axum::body::Body;
+use axum::extract::Request;
+use axum::{Router, routing};
+use body_limit::axum::{Form, Json, Query};
+use body_limit::parse::Problem;
+use body_limit::server::{BodyLimitLayer, Budget};
+use body_limit::{Limit, LimitedBody};
+use http::Response;
+use serde_json::{Value, json};
+use tower::ServiceExt;
+
+use crate::Person;
+use crate::support::MIB;
+use crate::support::net::{post, text, upload, with_header};
+use crate::support::script::Frames;
+
+fn app() -> Router {
+    Router::new()
+        .route(
+            "/json",
+            routing::post(|Json(person): Json<Person>| async { person.name }),
+        )
+        .route(
+            "/form",
+            routing::post(|Form(person): Form<Person>| async { person.name }),
+        )
+        .route(
+            "/query",
+            routing::post(|Query(person): Query<Person>| async { person.name }),
+        )
+}
+
+async fn call(app: &Router, request: Request<Frames>) -> Response<String> {
+    text(app.clone().oneshot(request).await.unwrap()).await
+}
+
+#[tokio::test]
+async fn the_limit_is_the_layers_or_one_mebibyte() {
+    let raised = app()
+        .layer(BodyLimitLayer::new(Limit::mib(3)))
+        .layer(BodyLimitLayer::overridable(50));
+    for (app, limit) in [
+        (app(), MIB),
+        (app().layer(BodyLimitLayer::overridable(50)), 50),
+        (raised, 3 * MIB),
+    ] {
+        for (path, template) in [
+            ("/json", r#"{"age":1,"name":"@"}"#),
+            ("/form", "age=1&name=@"),
+        ] {
+            for (len, status, declared) in [
+                (limit, 200, true),
+                (limit, 200, false),
+                (limit + 1, 413, true),
+                (limit + 1, 413, false),
+            ] {
+                let body = template.replace('@', &"x".repeat(len + 1 - template.len()));
+                let response = call(
+                    &app,
+                    post(
+                        path,
+                        Frames {
+                            rest: body.into(),
+                            frame: 9000,
+                            declared,
+                        },
+                    ),
+                )
+                .await;
+                assert_eq!(response.status(), status, "{path}, {len}");
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_whole_api_answers_in_one_shape() {
+    let app = app().layer(
+        BodyLimitLayer::overridable(50)
+            .budget(Budget::new(40))
+            .on_reject(Problem::render),
+    );
+    let with_body = |path, body: &'static str| post(path, Frames::new(body, 99));
+    let xml = with_header(with_body("/json", "{}"), "content-type", "text/xml");
+    for (request, status, title, source, field, message) in [
+        (
+            with_body("/json", "{}"),
+            400,
+            "Bad Request",
+            "body",
+            Some("name"),
+            "is required",
+        ),
+        (
+            with_body("/form", "age=1"),
+            400,
+            "Bad Request",
+            "form",
+            Some("name"),
+            "is required",
+        ),
+        (
+            with_body("/query?age=1", ""),
+            400,
+            "Bad Request",
+            "query",
+            Some("name"),
+            "is required",
+        ),
+        (
+            xml,
+            415,
+            "Unsupported Media Type",
+            "body",
+            None,
+            "Content-Type must be application/json",
+        ),
+        (
+            upload("/json", 51, false),
+            413,
+            "Payload Too Large",
+            "body",
+            None,
+            "body is larger than the limit of 50 bytes",
+        ),
+        (
+            upload("/json", 41, false),
+            503,
+            "Service Unavailable",
+            "body",
+            None,
+            "request bodies in flight are at the server's limit of 40 bytes; try again later",
+        ),
+    ] {
+        let response = call(&app, request).await;
+        assert_eq!(response.status(), status);
+        assert_eq!(
+            response.headers()["content-type"],
+            "application/problem+json"
+        );
+        assert_eq!(
+            response.headers().contains_key("retry-after"),
+            status == 503
+        );
+        let detail = field.map_or(message.to_owned(), |field| format!("{field}: {message}"));
+        let errors = json!([{ "source": source, "field": field, "message": message }]);
+        assert_eq!(
+            serde_json::from_str::<Value>(response.body()).unwrap(),
+            json!({ "type": "about:blank", "title": title, "status": status, "detail": detail, "errors": errors })
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_declared_excess_that_an_extractor_finds_is_the_layers_to_answer() {
+    let layer =
+        BodyLimitLayer::overridable(50).on_reject(|_, _| Response::new(Body::from("the layer's")));
+    assert_eq!(
+        call(&app().layer(layer), upload("/json", 51, true))
+            .await
+            .body(),
+        "the layer's"
+    );
+}
+
+#[tokio::test]
+async fn our_errors_are_responses() {
+    let app = Router::new()
+        .route(
+            "/read",
+            routing::post(|body: Body| LimitedBody::new(body, 3).bytes()),
+        )
+        .route(
+            "/check",
+            routing::post(|request: Request| async {
+                LimitedBody::from_request(request, 3).map(drop)
+            }),
+        );
+    for path in ["/read", "/check"] {
+        assert_eq!(call(&app, upload(path, 3, true)).await.status(), 200);
+        assert_eq!(call(&app, upload(path, 4, true)).await.status(), 413);
+    }
+}
