@@ -1,0 +1,100 @@
+//! Instruction counts, from callgrind. They do not depend on what else the machine is doing.
+
+mod work;
+
+use std::hint::black_box;
+use std::process::{Command, Output};
+
+use body_limit::LimitedBody;
+use http_body_util::Limited;
+use tempfile::NamedTempFile;
+use work::bodies::{Repeat, erased, pass};
+use work::support::KIB;
+use work::{table, wanted};
+
+fn main() {
+    if let [_, flag, setting, limiter, count] = &std::env::args().collect::<Vec<String>>()[..] {
+        if flag == "--child" {
+            return child(setting, limiter, count.parse().unwrap());
+        }
+    }
+    if wanted("frames") {
+        table(
+            "Instructions a frame",
+            &[
+                "Reader",
+                "Bare body",
+                "`Limited`",
+                "`LimitedBody`",
+                "Ours / `Limited`",
+            ],
+        );
+        for (setting, name) in [
+            ("inlined", "knows the type"),
+            ("erased", "sees a `dyn Body`"),
+        ] {
+            let [bare, peer, ours] = count_each(setting, 100_000);
+            println!(
+                "| {name} | {bare:.0} | {peer:.0} | {ours:.0} | {:.2} |",
+                ours / peer
+            );
+        }
+    }
+    if wanted("requests") {
+        table(
+            "Instructions a request",
+            &["Counted", "No limiter", "tower-http", "`BodyLimitLayer`"],
+        );
+        for (setting, name) in [
+            ("server", "hyper server"),
+            ("both", "hyper server and client"),
+            ("axum", "axum server"),
+        ] {
+            let [bare, peer, ours] = count_each(setting, 2000);
+            let over = |count: f64| format!("{count:.0} ({:+.1}%)", 100.0 * (count / bare - 1.0));
+            println!("| {name} | {bare:.0} | {} | {} |", over(peer), over(ours));
+        }
+    }
+}
+
+/// The cost of one unit of work, as the difference between two runs, so that start-up cancels out.
+fn count_each(setting: &str, units: usize) -> [f64; 3] {
+    ["none", "peer", "ours"].map(|limiter| {
+        (callgrind(setting, limiter, 2 * units) - callgrind(setting, limiter, units)) / units as f64
+    })
+}
+
+fn callgrind(setting: &str, limiter: &str, units: usize) -> f64 {
+    let profile: NamedTempFile = NamedTempFile::new().unwrap();
+    let output: Output = Command::new("valgrind")
+        .arg("--tool=callgrind")
+        .arg(format!("--callgrind-out-file={}", profile.path().display()))
+        .arg(std::env::current_exe().unwrap())
+        .args(["--child", setting, limiter, &units.to_string()])
+        .output()
+        .expect("this benchmark needs valgrind");
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    let profile: String = std::fs::read_to_string(profile.path()).unwrap();
+    profile
+        .lines()
+        .find_map(|line| line.strip_prefix("summary: ")?.parse().ok())
+        .unwrap()
+}
+
+fn child(setting: &str, limiter: &str, units: usize) {
+    let (body, limit) = (Repeat(units), black_box(units * KIB));
+    let passed: usize = match (setting, limiter) {
+        ("inlined", "ours") => pass(LimitedBody::new(body, limit as u64)),
+        ("inlined", "peer") => pass(Limited::new(body, limit)),
+        ("inlined", _) => pass(body),
+        ("erased", "ours") => pass(erased(&mut LimitedBody::new(body, limit as u64))),
+        ("erased", "peer") => pass(erased(&mut Limited::new(body, limit))),
+        ("erased", _) => pass(erased(&mut { body })),
+        _ => return work::requests::posts(setting, limiter, units),
+    };
+    assert_eq!(passed, limit);
+}

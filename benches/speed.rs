@@ -1,0 +1,152 @@
+//! Wall-clock time, as ratios to a peer that is measured in turns with us.
+
+mod work;
+
+use std::hint::black_box;
+use std::io::Read;
+use std::time::{Duration, Instant};
+
+use body_limit::io::LimitedReader;
+use bytes::Bytes;
+use tokio::io::{AsyncRead, AsyncReadExt};
+use work::bodies::{collect_cases, collect_ours, collect_peer, frames};
+use work::support::script::run;
+use work::support::{KIB, MIB, pattern};
+use work::{decoding, requests, size, table, wanted};
+
+fn main() {
+    let sections: [(&str, fn()); 4] = [
+        ("collect", collect),
+        ("read", read),
+        ("decode", decode),
+        ("scale", scale),
+    ];
+    for (name, section) in sections {
+        if wanted(name) {
+            section();
+        }
+    }
+}
+
+/// How many times as long `second` takes as `first`: the median over rounds that run both.
+fn ratio<A, B>(mut first: impl FnMut() -> A, mut second: impl FnMut() -> B) -> f64 {
+    fn time<T>(work: &mut impl FnMut() -> T, repeats: u32) -> f64 {
+        let start: Instant = Instant::now();
+        (0..repeats).for_each(|_| drop(black_box(work())));
+        start.elapsed().as_secs_f64()
+    }
+
+    let warm: f64 = time(&mut first, 1)
+        .min(time(&mut second, 1))
+        .min(time(&mut first, 1));
+    let repeats: u32 = (0.002 / warm).clamp(1.0, 100_000.0) as u32;
+    let start: Instant = Instant::now();
+    let mut ratios: Vec<f64> = Vec::new();
+    while ratios.len() < 5 || (ratios.len() < 201 && start.elapsed() < Duration::from_secs(2)) {
+        // In both orders, so that neither always inherits the other's caches and heap.
+        let times: [f64; 4] = [
+            time(&mut first, repeats),
+            time(&mut second, repeats),
+            time(&mut second, repeats),
+            time(&mut first, repeats),
+        ];
+        ratios.push((times[1] + times[2]) / (times[0] + times[3]));
+    }
+    ratios.sort_by(f64::total_cmp);
+    ratios[ratios.len() / 2]
+}
+
+fn collect() {
+    table(
+        "Collecting: times as fast as `Limited` + `collect` + `to_bytes`",
+        &["Body", "Frame", "Declared", "Chunked"],
+    );
+    let mut all: Vec<f64> = Vec::new();
+    for (len, frame) in collect_cases() {
+        let input: Bytes = pattern(len).into();
+        let [declared, chunked] = [true, false].map(|declared| {
+            let body = || frames(&input, frame, declared);
+            ratio(
+                || collect_ours(body(), 16 * MIB),
+                || collect_peer(body(), 16 * MIB),
+            )
+        });
+        println!(
+            "| {} | {} | {declared:.2} | {chunked:.2} |",
+            size(len),
+            size(frame)
+        );
+        all.extend([declared, chunked]);
+    }
+    let mean: f64 = (all.iter().map(|ratio| ratio.ln()).sum::<f64>() / all.len() as f64).exp();
+    println!(
+        "\nGeometric mean {mean:.2}, lowest {:.2}.",
+        all.into_iter().fold(f64::MAX, f64::min)
+    );
+}
+
+fn read() {
+    #[inline(never)]
+    fn blocking(mut reader: impl Read, buf: &mut [u8]) {
+        while reader.read(black_box(&mut *buf)).unwrap() > 0 {}
+    }
+
+    #[inline(never)]
+    fn asynchronous(mut reader: impl AsyncRead + Unpin, buf: &mut [u8]) {
+        run(async { while reader.read(black_box(&mut *buf)).await.unwrap() > 0 {} });
+    }
+
+    table(
+        "Reading 1 MiB from memory: times as fast as `take`",
+        &["Read", "`Read`", "`AsyncRead`"],
+    );
+    let input: Vec<u8> = pattern(MIB);
+    let source = || black_box(&input[..]);
+    let limit: u64 = black_box(2 * MIB as u64);
+    for len in [64, KIB, 8 * KIB, 64 * KIB] {
+        // One buffer for both, since its alignment alone can move the result.
+        let buf: std::cell::RefCell<Vec<u8>> = vec![0; len].into();
+        let std: f64 = ratio(
+            || blocking(LimitedReader::new(source(), limit), &mut buf.borrow_mut()),
+            || blocking(Read::take(source(), limit), &mut buf.borrow_mut()),
+        );
+        let tokio: f64 = ratio(
+            || asynchronous(LimitedReader::new(source(), limit), &mut buf.borrow_mut()),
+            || asynchronous(AsyncReadExt::take(source(), limit), &mut buf.borrow_mut()),
+        );
+        println!("| {} | {std:.2} | {tokio:.2} |", size(len));
+    }
+}
+
+fn decode() {
+    table(
+        "Decoding JSON: times as fast as tower-http",
+        &["Coding", "1 MiB", "16 MiB"],
+    );
+    for format in decoding::FORMATS {
+        let [small, large] = [MIB, 16 * MIB].map(|len| {
+            let stream: Bytes = decoding::json(format, len);
+            ratio(
+                || decoding::ours(format, &stream, len),
+                || decoding::peer(format, &stream, len),
+            )
+        });
+        println!("| {} | {small:.2} | {large:.2} |", format.header());
+    }
+}
+
+fn scale() {
+    table("Ten times the work: time", &["From", "To", "Times as long"]);
+    for [(few, small), (many, large)] in requests::SCALES {
+        let bodies: [Bytes; 2] = [small, large].map(|len| pattern(len).into());
+        let growth: f64 = ratio(
+            || requests::uploads(few, &bodies[0]),
+            || requests::uploads(many, &bodies[1]),
+        );
+        println!(
+            "| {few} × {} | {many} × {} | {growth:.1} |",
+            size(small),
+            size(large)
+        );
+    }
+}
