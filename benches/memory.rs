@@ -88,7 +88,9 @@ fn scale() {
     for scales @ [(few, small), (many, large)] in requests::SCALES {
         let [before, after] = scales.map(|(connections, len)| {
             let body: Bytes = pattern(len).into();
-            measure(|| requests::uploads(connections, &body)).1.peak as f64
+            measure(|| requests::uploads(connections, &body, true))
+                .1
+                .peak as f64
         });
         println!(
             "| {few} × {} | {many} × {} | {:.1} |",

@@ -136,15 +136,20 @@ fn decode() {
 }
 
 fn scale() {
-    table("Ten times the work: time", &["From", "To", "Times as long"]);
+    table(
+        "Ten times the work: times as long",
+        &["From", "To", "No limiter", "Ours"],
+    );
     for [(few, small), (many, large)] in requests::SCALES {
         let bodies: [Bytes; 2] = [small, large].map(|len| pattern(len).into());
-        let growth: f64 = ratio(
-            || requests::uploads(few, &bodies[0]),
-            || requests::uploads(many, &bodies[1]),
-        );
+        let [bare, ours] = [false, true].map(|limited| {
+            ratio(
+                || requests::uploads(few, &bodies[0], limited),
+                || requests::uploads(many, &bodies[1], limited),
+            )
+        });
         println!(
-            "| {few} × {} | {many} × {} | {growth:.1} |",
+            "| {few} × {} | {many} × {} | {bare:.1} | {ours:.1} |",
             size(small),
             size(large)
         );

@@ -118,7 +118,6 @@ impl Meter {
         self.error()
     }
 
-    #[cold]
     #[inline]
     fn error(&self) -> BodyTooLarge {
         BodyTooLarge::new(self.limit, self.cap, self.declared)

@@ -96,14 +96,17 @@ pub const SCALES: [[(usize, usize); 2]; 2] = [
     [(20, 64 * KIB), (200, 64 * KIB)],
 ];
 
-/// Uploads `body` on `connections` connections at once, to a server that buffers it under a budget.
-pub fn uploads(connections: usize, body: &Bytes) {
-    let layer: BodyLimitLayer =
-        BodyLimitLayer::new(Limit::mib(16)).budget(Budget::new(Limit::mib(64)));
-    let app: Router = Router::new()
-        .fallback(|_: axum::body::Body| async {})
-        .layer(BufferBodyLayer::new())
-        .layer(layer);
+/// Uploads `body` on `connections` connections at once, to a server that reads it whole: behind
+/// our layers and a budget, or with no limiter.
+pub fn uploads(connections: usize, body: &Bytes, limited: bool) {
+    let mut app: Router = Router::new()
+        .fallback(|_: Bytes| async {})
+        .layer(axum::extract::DefaultBodyLimit::disable());
+    if limited {
+        let layer: BodyLimitLayer =
+            BodyLimitLayer::new(Limit::mib(16)).budget(Budget::new(Limit::mib(64)));
+        app = app.layer(BufferBodyLayer::new()).layer(layer);
+    }
     super::runtime().block_on(async {
         let address: SocketAddr = serve_axum(app).await;
         let mut clients: Vec<Client> = Vec::new();

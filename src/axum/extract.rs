@@ -100,7 +100,7 @@ fn under_layer(
     request: Request,
     source: Source,
 ) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
-    let (_, request) = Gate::admit(&Settings::INHERIT, request);
+    let (_, request) = Gate::admit(&Settings::INHERIT, request, std::convert::identity);
     let request: Request<RequestBody<Body>> =
         request.map_err(|error| Problem::unread(source, error))?;
     let limit: Limit = request.body().limit();

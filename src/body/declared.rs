@@ -1,6 +1,6 @@
 //! What a message says about its body before any of it is read.
 
-use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, HeaderName, TRANSFER_ENCODING};
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, HeaderValue, TRANSFER_ENCODING};
 use http::{HeaderMap, Response, StatusCode};
 use http_body::Body;
 
@@ -37,7 +37,7 @@ pub fn check_content_length(
     headers: &HeaderMap,
     limit: impl Into<Limit>,
 ) -> Result<(), BodyTooLarge> {
-    Meter::new(limit.into(), Cap::Size).declare(content_length(headers).unwrap_or(0))
+    Meter::new(limit.into(), Cap::Size).declare(at_least(0, headers))
 }
 
 /// The least that `body` says it will yield.
@@ -51,19 +51,20 @@ pub(crate) fn hinted_size(body: &impl Body) -> u64 {
 
 /// The larger of what the headers and the body announce.
 pub(crate) fn declared_size(headers: &HeaderMap, body: &impl Body) -> u64 {
-    content_length(headers).unwrap_or(0).max(hinted_size(body))
+    at_least(hinted_size(body), headers)
 }
 
 /// Whether a request has a body, by its own account or that of its headers.
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) fn has_body(headers: &HeaderMap, body: &impl Body) -> bool {
-    !body.is_end_stream() || content_length(headers).is_some_and(|length| length > 0)
+    !body.is_end_stream() || at_least(0, headers) > 0
 }
 
 /// The codings in Content-Encoding, other than `identity`.
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) fn content_codings(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
-    items(headers, CONTENT_ENCODING)
+    (headers.get_all(CONTENT_ENCODING).into_iter())
+        .flat_map(items)
         .filter(|name| !name.is_empty() && !name.eq_ignore_ascii_case(b"identity"))
 }
 
@@ -77,21 +78,36 @@ pub(crate) fn is_bodiless(response: &Response<impl Body>) -> bool {
         || response.body().size_hint().exact() == Some(0)
 }
 
+/// `size`, or the Content-Length if that is larger and in force.
+fn at_least(size: u64, headers: &HeaderMap) -> u64 {
+    match content_length(headers) {
+        Some(length) if length > size && !headers.contains_key(TRANSFER_ENCODING) => length,
+        _ => size,
+    }
+}
+
 fn content_length(headers: &HeaderMap) -> Option<u64> {
     let mut length: Option<u64> = None;
-    for item in items(headers, CONTENT_LENGTH) {
-        let value: u64 = decimal(item)?;
+    for line in headers.get_all(CONTENT_LENGTH) {
+        let value: u64 = decimal(line.as_bytes()).or_else(|| agreed(line))?;
         if *length.get_or_insert(value) != value {
             return None;
         }
     }
-    length.filter(|_| !headers.contains_key(TRANSFER_ENCODING))
+    length
 }
 
-/// The items of a comma-separated header, over all its lines.
-fn items(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
-    (headers.get_all(name).into_iter())
-        .flat_map(|line| line.as_bytes().split(|&byte| byte == b','))
+/// The one value that every item of a list has.
+#[cold]
+fn agreed(list: &HeaderValue) -> Option<u64> {
+    items(list)
+        .map(decimal)
+        .reduce(|first, next| first.filter(|_| first == next))?
+}
+
+fn items(list: &HeaderValue) -> impl Iterator<Item = &[u8]> {
+    list.as_bytes()
+        .split(|&byte| byte == b',')
         .map(<[u8]>::trim_ascii)
 }
 

@@ -117,7 +117,7 @@ impl<R: AsyncBufRead> AsyncBufRead for LimitedReader<R> {
 }
 
 /// At the limit: succeeds, with nothing read, only if the source has ended.
-#[cold]
+#[inline]
 fn probe(source: &mut impl Read, meter: &mut Meter, buf: &[u8]) -> io::Result<usize> {
     meter.check()?;
     if !buf.is_empty() {
@@ -128,7 +128,7 @@ fn probe(source: &mut impl Read, meter: &mut Meter, buf: &[u8]) -> io::Result<us
 
 /// Reads into a buffer that has space for everything that the limit still allows.
 #[cfg(feature = "tokio")]
-#[cold]
+#[inline]
 fn poll_near_limit(
     source: Pin<&mut impl AsyncRead>,
     meter: &mut Meter,

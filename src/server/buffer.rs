@@ -136,18 +136,15 @@ where
     B::Error: Into<BoxError>,
 {
     fn start(request: Request<B>, inner: S, call: Call<S, F>) -> Self {
-        let (gate, request) = Gate::admit(&Settings::INHERIT, request);
+        let (gate, request) = Gate::admit(&Settings::INHERIT, request, Request::into_parts);
         Self {
-            reading: request
-                .ok()
-                .map(Request::into_parts)
-                .map(|(head, body)| Reading {
-                    collector: Collector::new(body.limit().as_u64(), &body.size_hint()),
-                    head,
-                    body,
-                    inner,
-                    call,
-                }),
+            reading: request.ok().map(|(head, body)| Reading {
+                collector: Collector::new(body.limit().as_u64(), &body.size_hint()),
+                head,
+                body,
+                inner,
+                call,
+            }),
             answering: BodyLimitFuture {
                 handler: None,
                 gate,

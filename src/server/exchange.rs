@@ -16,6 +16,8 @@ use super::state::State;
 use crate::Error;
 use crate::error::sticky::Sticky;
 
+/// The revision of an exchange that has one layer, with a limit and no other setting.
+pub(super) const PRISTINE: usize = 1;
 /// The revision of an exchange that has been refused. Nothing comes after it.
 const REFUSED: usize = usize::MAX;
 
@@ -31,7 +33,7 @@ impl Exchange {
     #[inline]
     pub(super) fn new(limits: Limits) -> Self {
         Self {
-            revision: AtomicUsize::new(1),
+            revision: AtomicUsize::new(PRISTINE),
             state: Mutex::new(State::new(limits)),
         }
     }

@@ -37,9 +37,9 @@ impl<F> BodyLimitFuture<F> {
         B: Body<Data = Bytes> + Send + Unpin + 'static,
         B::Error: Into<BoxError>,
     {
-        let (gate, request) = Gate::admit(settings, request);
+        let (gate, handler) = Gate::admit(settings, request, call);
         Self {
-            handler: request.ok().map(call),
+            handler: handler.ok(),
             gate,
         }
     }
@@ -50,11 +50,13 @@ impl<F> BodyLimitFuture<F> {
     }
 
     /// Makes a failure to read the body the reason for a rejection.
-    pub(super) fn refuse(self: Pin<&mut Self>, mut head: Parts, error: Error) {
+    pub(super) fn refuse(self: Pin<&mut Self>, head: Parts, error: Error) {
         // A body that claimed to have ended, and failed after all, was let in without a gate.
         let gate: &mut Option<Gate> = self.project().gate;
-        gate.get_or_insert_with(|| Gate::enter(&Settings::INHERIT, &mut head))
-            .refuse(error);
+        gate.get_or_insert_with(|| {
+            Gate::enter(&Settings::INHERIT, &mut Request::from_parts(head, ()))
+        })
+        .refuse(error);
     }
 }
 
@@ -87,9 +89,16 @@ where
         // The handler may still own the request body, and lingering needs it back.
         this.handler.set(None);
         Poll::Ready(match (this.gate.take(), output) {
+            (gate, Some(Ok(response)))
+                if gate
+                    .as_ref()
+                    .is_none_or(|gate| gate.is_settled(response.status())) =>
+            {
+                Ok(response.map(ResponseBody::new))
+            }
             (Some(gate), output) => gate.answer(output),
-            (None, Some(output)) => output.map(|response| response.map(ResponseBody::new)),
-            (None, None) => panic!("`BodyLimitFuture` polled after it completed"),
+            (None, Some(Err(error))) => Err(error),
+            (None, _) => panic!("`BodyLimitFuture` polled after it completed"),
         })
     }
 }

@@ -1,15 +1,16 @@
 //! One layer's part in one request: letting it in, and deciding what goes out.
 
+use std::sync::atomic::{Ordering, fence};
 use std::sync::{Arc, MutexGuard, Weak};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use http::header::{CONNECTION, HeaderValue};
-use http::request::Parts;
+
 use http::{Request, Response, StatusCode, Version};
 use http_body::Body;
 
-use super::exchange::Exchange;
+use super::exchange::{Exchange, PRISTINE};
 use super::limits::Limits;
 use super::linger::Leftover;
 use super::settings::Settings;
@@ -21,13 +22,13 @@ use crate::{BoxError, Error, Limit};
 
 #[derive(Debug)]
 pub(crate) struct Gate {
-    exchange: Arc<Exchange>,
-    level: usize,
+    pub(super) exchange: Arc<Exchange>,
+    pub(super) level: usize,
     /// The declared size, if it is left for the first read to check.
     unchecked: Option<u64>,
     version: Version,
     /// The outermost layer owns the connection's body, so it alone lingers and aborts.
-    outermost: bool,
+    pub(super) outermost: bool,
 }
 
 /// The request extension by which nested layers find the exchange. It is weak so that a head that
@@ -36,75 +37,66 @@ pub(crate) struct Gate {
 struct Enclosing(Weak<Exchange>);
 
 impl Gate {
-    /// Wraps the request's body, or refuses the request. A request with no body needs no gate.
+    /// Wraps the request's body and hands the request to `accept`, or refuses it. A request with no
+    /// body needs no gate.
     #[inline]
-    pub(crate) fn admit<B>(
+    pub(crate) fn admit<B, T>(
         settings: &Settings,
-        request: Request<B>,
-    ) -> (Option<Self>, Result<Request<RequestBody<B>>, Error>)
+        mut request: Request<B>,
+        accept: impl FnOnce(Request<RequestBody<B>>) -> T,
+    ) -> (Option<Self>, Result<T, Error>)
     where
         B: Body<Data = Bytes> + Send + Unpin + 'static,
         B::Error: Into<BoxError>,
     {
+        let limit: Limit = settings.limit.unwrap_or_default();
         if !has_body(request.headers(), request.body()) {
-            let limit: Limit = settings.limit.unwrap_or_default();
             return (
                 None,
-                Ok(request.map(|body| RequestBody::empty(body, limit))),
+                Ok(accept(request.map(|body| RequestBody::empty(body, limit)))),
             );
         }
 
         let declared: u64 = declared_size(request.headers(), request.body());
-        let (mut head, body) = request.into_parts();
-        let mut gate: Self = Self::enter(settings, &mut head);
-        let mut body: RequestBody<B> = RequestBody::new(
-            body,
-            gate.exchange.clone(),
-            gate.level,
-            declared,
-            gate.outermost,
-        );
-        if settings
-            .options
-            .as_ref()
-            .is_some_and(|options| options.decoding.is_some())
-        {
-            body.decode_as_planned();
+        let mut gate: Self = Self::enter(settings, &mut request);
+        let mut request: Request<RequestBody<B>> =
+            request.map(|body| RequestBody::new(body, limit, &gate, declared));
+        if settings.decoding().is_some() {
+            request.body_mut().decode_as_planned();
         }
         if settings.overridable {
             gate.unchecked = Some(declared);
-        } else if let Err(error) = body.check() {
+        } else if let Err(error) = request.body_mut().check() {
             return (Some(gate), Err(error));
         }
-        (Some(gate), Ok(Request::from_parts(head, body)))
+        (Some(gate), Ok(accept(request)))
     }
 
     /// Joins the exchange of an outer layer, or starts one.
     #[inline]
-    pub(super) fn enter(settings: &Settings, head: &mut Parts) -> Self {
-        let enclosing: Option<Arc<Exchange>> = head
-            .extensions
-            .get()
-            .and_then(|Enclosing(exchange)| exchange.upgrade());
+    pub(super) fn enter<B>(settings: &Settings, request: &mut Request<B>) -> Self {
+        let enclosing: Option<Arc<Exchange>> =
+            (request.extensions().get()).and_then(|Enclosing(exchange)| exchange.upgrade());
         let outermost: bool = enclosing.is_none();
         let exchange: Arc<Exchange> = enclosing.unwrap_or_else(|| {
-            let limits: Limits =
-                Limits::new(settings.limit.unwrap_or_default(), settings.overridable);
-            Arc::new(Exchange::new(limits))
+            let limit: Limit = settings.limit.unwrap_or_default();
+            Arc::new(Exchange::new(Limits::new(limit, settings.overridable)))
         });
 
         let level: usize = match (outermost, &settings.options) {
             (true, None) => 0,
-            _ => exchange.revise().enter(settings, head, outermost),
+            _ => exchange.revise().enter(settings, request, outermost),
         };
         if outermost {
-            head.extensions.insert(Enclosing(Arc::downgrade(&exchange)));
+            request
+                .extensions_mut()
+                .insert(Enclosing(Arc::downgrade(&exchange)));
         }
         Self {
             exchange,
             level,
             unchecked: None,
-            version: head.version,
+            version: request.version(),
             outermost,
         }
     }
@@ -125,8 +117,20 @@ impl Gate {
         Poll::Pending
     }
 
-    /// Turns the handler's output, which only a refused request can lack, into the layer's.
+    /// Whether a response with `status` can go out with nothing more to do: nothing was set or
+    /// refused, and the body is no longer in anyone's hands.
     #[inline]
+    pub(super) fn is_settled(&self, status: StatusCode) -> bool {
+        if Arc::strong_count(&self.exchange) > 1 {
+            return false;
+        }
+        // Makes visible whatever the body's last holder did before letting go.
+        fence(Ordering::Acquire);
+        self.exchange.revision() == PRISTINE && !asks_to_linger(status)
+    }
+
+    /// Turns the handler's output, which only a refused request can lack, into the layer's.
+    #[inline(never)]
     pub(super) fn answer<B, E>(
         self,
         output: Option<Result<Response<B>, E>>,
@@ -148,8 +152,7 @@ impl Gate {
         };
 
         if self.outermost {
-            let turned_away: bool =
-                refused || matches!(response.status().as_u16(), 413 | 415 | 503);
+            let turned_away: bool = refused || asks_to_linger(response.status());
             let linger: Option<Linger> = turned_away
                 .then(|| self.turn_away(refused, response.headers_mut()))
                 .flatten();
@@ -188,4 +191,9 @@ impl Gate {
         );
         state.linger().filter(|_| !too_slow)
     }
+}
+
+/// Whether a handler that answers with `status` is turning an upload away.
+fn asks_to_linger(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 413 | 415 | 503)
 }

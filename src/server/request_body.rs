@@ -8,7 +8,8 @@ use std::task::{Context, Poll, ready};
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
 
-use super::exchange::Exchange;
+use super::exchange::{Exchange, PRISTINE};
+use super::gate::Gate;
 use super::linger::{Leftover, Unread};
 use super::pace::Pacer;
 use super::state::State;
@@ -175,21 +176,19 @@ where
     B::Error: Into<BoxError>,
 {
     #[inline]
-    pub(super) fn new(
-        body: B,
-        exchange: Arc<Exchange>,
-        level: usize,
-        declared: u64,
-        outermost: bool,
-    ) -> Self
+    pub(super) fn new(body: B, limit: Limit, gate: &Gate, declared: u64) -> Self
     where
         B: Send + 'static,
     {
-        let mut this: Self = Self::empty(body, Limit::UNLIMITED);
-        this.exchange = Some(exchange);
-        this.keep = outermost.then_some(Unread::new);
-        this.level = level;
+        let mut this: Self = Self::empty(body, limit);
+        this.exchange = Some(gate.exchange.clone());
+        this.keep = gate.outermost.then_some(Unread::new);
+        this.level = gate.level;
         this.declared = declared;
+        // The usual request has nothing to catch up with.
+        if declared <= limit.as_u64() {
+            this.revision = PRISTINE;
+        }
         this
     }
 

@@ -27,6 +27,11 @@ impl Settings {
         overridable: false,
         options: None,
     };
+
+    #[inline]
+    pub(super) fn decoding(&self) -> Option<Decoding> {
+        self.options.as_ref()?.decoding
+    }
 }
 
 /// `None` inherits, and `Some(None)` turns off what would have been inherited.

@@ -2,8 +2,8 @@
 
 use std::task::Waker;
 
-use http::StatusCode;
 use http::request::Parts;
+use http::{Request, StatusCode};
 use tokio::time::Instant;
 
 use super::budget::Charge;
@@ -13,7 +13,7 @@ use super::linger::Leftover;
 use super::settings::{OnReject, Options, Settings};
 use super::{Linger, Pace};
 use crate::Error;
-use crate::decode::Decoding;
+
 use crate::error::sticky::Sticky;
 
 #[derive(Debug)]
@@ -58,18 +58,14 @@ impl State {
     }
 
     /// Takes in a layer's settings, and returns the level at which it counts.
-    pub(super) fn enter(
+    pub(super) fn enter<B>(
         &mut self,
         settings: &Settings,
-        request: &mut Parts,
+        request: &mut Request<B>,
         outermost: bool,
     ) -> usize {
-        let decoding: Option<Decoding> = settings
-            .options
-            .as_ref()
-            .and_then(|options| options.decoding);
         if let (Some(limit), false) = (settings.limit, outermost) {
-            match decoding.filter(|_| self.decode_plan().is_some()) {
+            match settings.decoding().filter(|_| self.decode_plan().is_some()) {
                 Some(decoding) => {
                     self.limits
                         .nest(decoding.limit, Some(limit), settings.overridable)
@@ -92,7 +88,7 @@ impl State {
     }
 
     /// Takes on whatever a layer sets, and keeps the rest.
-    fn choose(&mut self, options: &Options, request: &mut Parts, overridable: bool) {
+    fn choose<B>(&mut self, options: &Options, request: &mut Request<B>, overridable: bool) {
         if let Some(budget) = &options.budget {
             self.charge = Charge::move_to(self.charge.take(), budget.as_ref());
         }
@@ -102,7 +98,7 @@ impl State {
             chosen.pace = pace.map(|pace| (pace, Instant::now()));
         }
         if let Some(hook) = &options.on_reject {
-            chosen.on_reject = Some((hook.clone(), request.clone()));
+            chosen.on_reject = Some((hook.clone(), clone_head(request)));
         }
         match (&mut chosen.decode_plan, options.decoding) {
             (Some(plan), Some(decoding)) => plan.decoding = decoding,
@@ -110,7 +106,7 @@ impl State {
                 *plan = Some(DecodePlan::new(
                     decoding,
                     overridable,
-                    &mut request.headers,
+                    request.headers_mut(),
                     &mut self.limits,
                 ))
             }
@@ -146,4 +142,14 @@ impl State {
             none => *none = Some(waker.clone()),
         }
     }
+}
+
+fn clone_head<B>(request: &Request<B>) -> Parts {
+    let (mut head, ()) = Request::new(()).into_parts();
+    head.method = request.method().clone();
+    head.uri = request.uri().clone();
+    head.version = request.version();
+    head.headers = request.headers().clone();
+    head.extensions = request.extensions().clone();
+    head
 }
