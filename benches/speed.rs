@@ -4,13 +4,15 @@ mod work;
 
 use std::hint::black_box;
 use std::io::Read;
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use body_limit::io::LimitedReader;
 use bytes::Bytes;
-use tokio::io::{AsyncRead, AsyncReadExt};
+use tokio::io::{AsyncRead, AsyncReadExt, ReadBuf};
 use work::bodies::{collect_cases, collect_ours, collect_peer, frames};
-use work::support::script::run;
+
 use work::support::{KIB, MIB, pattern};
 use work::{decoding, requests, size, table, wanted};
 
@@ -91,9 +93,21 @@ fn read() {
         while reader.read(black_box(&mut *buf)).unwrap() > 0 {}
     }
 
+    // Polled directly: inside an `async` block, the result turns on whether the compiler happens to
+    // inline that block, which it decides differently for the two readers.
     #[inline(never)]
     fn asynchronous(mut reader: impl AsyncRead + Unpin, buf: &mut [u8]) {
-        run(async { while reader.read(black_box(&mut *buf)).await.unwrap() > 0 {} });
+        let mut cx: Context<'_> = Context::from_waker(Waker::noop());
+        loop {
+            let mut buf: ReadBuf<'_> = ReadBuf::new(black_box(&mut *buf));
+            assert!(matches!(
+                Pin::new(&mut reader).poll_read(&mut cx, &mut buf),
+                Poll::Ready(Ok(()))
+            ));
+            if buf.filled().is_empty() {
+                return;
+            }
+        }
     }
 
     table(

@@ -44,7 +44,7 @@ use http::response::Builder;
 use reqwest::{Body, Response, ResponseBuilderExt};
 
 use crate::body::collect::collect;
-use crate::{BodyTooLarge, BufferedBody, Error, Limit, LimitedBody};
+use crate::{BodyTooLarge, Error, Limit, LimitedBody};
 
 /// Size limits on a [`reqwest::Response`]. This trait is sealed.
 ///
@@ -99,8 +99,8 @@ impl ResponseExt for Response {
         let limit: Limit = limit.into();
         async move {
             let (head, body) = limited(self, limit)?.into_parts();
-            let whole: BufferedBody = collect(body, limit.as_u64()).await?;
-            Ok(http::Response::from_parts(head, Body::wrap(whole)).into())
+            let whole: Body = collect(body, limit.as_u64(), Body::wrap).await?;
+            Ok(http::Response::from_parts(head, whole).into())
         }
     }
 }

@@ -1,8 +1,7 @@
 //! Gathers frames into one buffer, in memory that does not depend on how they were split.
 
-use std::future::poll_fn;
 use std::mem;
-use std::pin::{Pin, pin};
+use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, BufMut, Bytes};
@@ -20,11 +19,43 @@ const GROWTH: u64 = 4;
 /// Empty frames use up no limit, so a run of them must not keep the thread.
 const EMPTY_FRAMES_PER_YIELD: u32 = 64;
 
-/// Reads all of `body`, which must fail by itself before it yields more than `room` bytes.
-pub(crate) async fn collect<B: Body>(body: B, room: u64) -> Result<BufferedBody, B::Error> {
-    let mut collector: Collector<B::Data> = Collector::new(room, &body.size_hint());
-    let mut body: Pin<&mut B> = pin!(body);
-    poll_fn(|cx| collector.poll(cx, |cx| body.as_mut().poll_frame(cx))).await
+/// Reads all of `body`, which must fail by itself before it yields more than `room` bytes, and
+/// passes the result through `finish`.
+#[inline]
+pub(crate) fn collect<B: Body, T, F: Fn(BufferedBody) -> T>(
+    body: B,
+    room: u64,
+    finish: F,
+) -> Collect<B, F> {
+    Collect {
+        collector: Collector::new(room, &body.size_hint()),
+        body,
+        finish,
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// As an `async fn` this would hold three copies of the body, and for a small body moving them
+    /// costs more than reading it.
+    pub(crate) struct Collect<B: Body, F> {
+        #[pin]
+        body: B,
+        collector: Collector<B::Data>,
+        finish: F,
+    }
+}
+
+impl<B: Body, T, F: Fn(BufferedBody) -> T> Future for Collect<B, F> {
+    type Output = Result<T, B::Error>;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let mut this = self.project();
+        (this
+            .collector
+            .poll(cx, |cx| this.body.as_mut().poll_frame(cx)))
+        .map_ok(this.finish)
+    }
 }
 
 /// The state of [`collect`], for callers that poll by hand.
@@ -119,6 +150,7 @@ impl<D: Buf> Collector<D> {
         capacity.max(needed)
     }
 
+    #[inline]
     fn finish(&mut self) -> BufferedBody {
         let data: Bytes = match self.lone.take() {
             Some(mut lone) => lone.copy_to_bytes(lone.remaining()),

@@ -93,12 +93,13 @@ impl<B: Body> LimitedBody<B> {
     /// # Errors
     ///
     /// [`Error::TooLarge`] over the limit, or [`Error::Body`] if the wrapped body fails.
-    pub async fn bytes(self) -> Result<Bytes, Error>
+    #[inline]
+    pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>>
     where
         B::Error: Into<BoxError>,
     {
         let room: u64 = self.remaining();
-        collect(self, room).await.map(BufferedBody::into_data)
+        collect(self, room, BufferedBody::into_data)
     }
 }
 

@@ -127,12 +127,12 @@ impl<B: Body> DecodedBody<B> {
     ///
     /// [`Error::TooLarge`] over any cap, [`Error::Corrupt`] for a bad stream, or [`Error::Body`] if
     /// the wrapped body fails.
-    pub async fn bytes(self) -> Result<Bytes, Error>
+    pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>>
     where
         B::Error: Into<BoxError>,
     {
         let room: u64 = self.remaining();
-        collect(self, room).await.map(BufferedBody::into_data)
+        collect(self, room, BufferedBody::into_data)
     }
 }
 

@@ -199,9 +199,9 @@ where
     /// Any [`Error`]: the limit that tripped, or the failure of the connection.
     ///
     /// [`LimitedBody::bytes`]: crate::LimitedBody::bytes
-    pub async fn bytes(self) -> Result<Bytes, Error> {
+    pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>> {
         let room: u64 = self.limit().as_u64();
-        collect(self, room).await.map(BufferedBody::into_data)
+        collect(self, room, BufferedBody::into_data)
     }
 }
 
