@@ -1,0 +1,244 @@
+//! Hundreds of clients at once, good and bad, against one server on loopback.
+//!
+//! The long form: `cargo test --release --all-features --test soak -- --ignored --nocapture`
+
+mod support;
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use axum::body::{Body, Bytes};
+use axum::{Router, routing};
+use body_limit::decode::{Coding, Decoding};
+use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Pace};
+use fastrand::Rng;
+use futures_util::future::join_all;
+use futures_util::{StreamExt, stream};
+use http::Version;
+use support::compress::Format;
+use support::net::{Client, VERSIONS, post, serve_axum, until, with_header};
+use support::script::{Frames, drain};
+use support::{KIB, pattern};
+use tokio::runtime::Runtime;
+use tokio::time::{sleep, timeout};
+
+const CLIENTS: u64 = 250;
+const LIMIT: usize = 128 * KIB;
+
+#[test]
+fn short() {
+    soak(8, Duration::from_secs(30));
+}
+
+#[test]
+#[ignore = "takes up to five minutes"]
+fn long() {
+    soak(2000, Duration::from_secs(300));
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    Valid,
+    Oversized,
+    Slow,
+    Stalled,
+    Compressed,
+    Bomb,
+    Abandoned,
+}
+
+/// Each kind, and the status that it gets when the budget has room. 0 is no answer.
+const KINDS: [(Kind, u16); 7] = [
+    (Kind::Valid, 200),
+    (Kind::Oversized, 413),
+    (Kind::Slow, 200),
+    (Kind::Stalled, 408),
+    (Kind::Compressed, 200),
+    (Kind::Bomb, 413),
+    (Kind::Abandoned, 0),
+];
+
+fn soak(rounds: usize, time: Duration) {
+    // Sockets are counted for the whole process.
+    static ALONE: Mutex<()> = Mutex::new(());
+    let _alone = ALONE.lock().unwrap();
+
+    let (server, clients) = (Runtime::new().unwrap(), Runtime::new().unwrap());
+    let budget = Budget::new(4 * LIMIT as u64);
+    let address = server.block_on(serve_axum(app(&budget)));
+    let idle = (server.metrics().num_alive_tasks(), sockets(), 0);
+
+    let (samples, end) = (Arc::new(Samples::new()), Instant::now() + time);
+    let tasks =
+        (0..CLIENTS).map(|seed| clients.spawn(client(address, samples.clone(), seed, rounds, end)));
+    let mut tally = BTreeMap::new();
+    for outcome in clients
+        .block_on(join_all(tasks))
+        .into_iter()
+        .flat_map(Result::unwrap)
+    {
+        *tally.entry(outcome).or_insert(0) += 1;
+    }
+    println!("{} requests: {tally:?}", tally.values().sum::<usize>());
+    assert!(
+        KINDS.iter().all(|expected| tally.contains_key(expected)),
+        "{tally:?}"
+    );
+    assert!(
+        tally.keys().any(|&(_, status)| status == 503),
+        "the budget was never under pressure"
+    );
+
+    clients.block_on(until(|| {
+        (server.metrics().num_alive_tasks(), sockets(), budget.used()) == idle
+    }));
+}
+
+fn app(budget: &Budget) -> Router {
+    let buffered = routing::post(|body: Bytes| async move { fingerprint(&body) });
+    let careless =
+        routing::post(|mut body: Body| async move { fingerprint(&drain(&mut body).await.data) });
+    let limit = || BodyLimitLayer::new(LIMIT as u64);
+    let decoding = Decoding::new(
+        [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd],
+        LIMIT as u64,
+    );
+    let idle = |millis| Pace::new().idle_timeout(Duration::from_millis(millis));
+    Router::new()
+        .route("/buffered", buffered.layer(BufferBodyLayer::new()))
+        .route("/careless", careless.clone())
+        .route("/decode", careless.clone().layer(limit().decode(decoding)))
+        .route("/impatient", careless.layer(limit().pace(idle(50))))
+        .layer(
+            BodyLimitLayer::overridable(LIMIT as u64)
+                .budget(budget.clone())
+                .pace(idle(120_000)),
+        )
+}
+
+fn fingerprint(bytes: &[u8]) -> String {
+    let mut crc = flate2::Crc::new();
+    crc.update(bytes);
+    format!("{} {}", bytes.len(), crc.sum())
+}
+
+/// The sockets that this process has open, where the system can say.
+fn sockets() -> Option<usize> {
+    let targets = std::fs::read_dir("/proc/self/fd")
+        .ok()?
+        .filter_map(|fd| std::fs::read_link(fd.ok()?.path()).ok());
+    Some(
+        targets
+            .filter(|target| target.to_string_lossy().starts_with("socket:"))
+            .count(),
+    )
+}
+
+struct Samples {
+    plain: Bytes,
+    /// In each format, exactly the limit and eight times as much.
+    compressed: [(Format, Bytes, Bytes); 5],
+}
+
+impl Samples {
+    fn new() -> Self {
+        let plain = Bytes::from(pattern(8 * LIMIT));
+        let compressed = Format::ALL.map(|format| {
+            (
+                format,
+                format.compress(&plain[..LIMIT]).into(),
+                format.compress(&plain).into(),
+            )
+        });
+        Self { plain, compressed }
+    }
+}
+
+/// Each round is one connection, with one request over HTTP/1 or three at once over HTTP/2.
+async fn client(
+    address: SocketAddr,
+    samples: Arc<Samples>,
+    seed: u64,
+    rounds: usize,
+    end: Instant,
+) -> Vec<(Kind, u16)> {
+    let (mut rng, mut outcomes) = (Rng::with_seed(seed), Vec::new());
+    for _ in (0..rounds).take_while(|_| Instant::now() < end) {
+        let version = VERSIONS[rng.usize(..2)];
+        let mut handles = vec![Client::connect(address, version).await];
+        if version == Version::HTTP_2 {
+            handles.extend([handles[0].share(), handles[0].share()]);
+        }
+        outcomes.extend(
+            join_all(
+                handles
+                    .into_iter()
+                    .map(|handle| request(handle, &samples, rng.fork())),
+            )
+            .await,
+        );
+    }
+    outcomes
+}
+
+async fn request(mut client: Client, samples: &Samples, mut rng: Rng) -> (Kind, u16) {
+    let (kind, expected) = rng.choice(KINDS).unwrap();
+    let path = rng.choice(["/buffered", "/careless"]).unwrap();
+    let len = match kind {
+        Kind::Oversized => rng.usize(LIMIT + 1..4 * LIMIT),
+        Kind::Compressed => LIMIT,
+        Kind::Slow | Kind::Stalled | Kind::Abandoned => rng.usize(1..LIMIT / 8),
+        Kind::Valid | Kind::Bomb => rng.usize(..=LIMIT),
+    };
+    let plain = samples.plain.slice(..len);
+    let framed = |rest: &Bytes, rng: &mut Rng| {
+        Body::new(Frames {
+            rest: rest.clone(),
+            frame: rng.usize(2 * KIB..32 * KIB),
+            declared: rng.bool(),
+        })
+    };
+    let pieces =
+        stream::iter([plain.slice(..len / 2), plain.slice(len / 2..)].map(std::io::Result::Ok));
+    let (format, fits, bomb) = rng.choice(&samples.compressed).unwrap();
+
+    let request = match kind {
+        Kind::Valid | Kind::Oversized => post(path, framed(&plain, &mut rng)),
+        Kind::Slow => post(
+            path,
+            Body::from_stream(pieces.then(|piece| async {
+                sleep(Duration::from_millis(30)).await;
+                piece
+            })),
+        ),
+        Kind::Stalled => post(
+            "/impatient",
+            Body::from_stream(pieces.chain(stream::pending())),
+        ),
+        Kind::Abandoned => post(path, Body::from_stream(pieces.chain(stream::pending()))),
+        Kind::Compressed | Kind::Bomb => {
+            let body = framed(if kind == Kind::Bomb { bomb } else { fits }, &mut rng);
+            with_header(post("/decode", body), "content-encoding", format.header())
+        }
+    };
+    let patience = Duration::from_millis(if kind == Kind::Abandoned {
+        rng.u64(..50)
+    } else {
+        120_000
+    });
+    let response = timeout(patience, client.send(request)).await.ok();
+
+    let status = response
+        .as_ref()
+        .map_or(0, |response| response.status().as_u16());
+    assert!(
+        status == expected || status == 503,
+        "{kind:?} got {response:?}"
+    );
+    if status == 200 {
+        assert_eq!(*response.unwrap().body(), fingerprint(&plain), "{kind:?}");
+    }
+    (kind, status)
+}
