@@ -1,4 +1,38 @@
-//! Size limits for HTTP bodies and byte streams.
+//! Size limits for HTTP bodies and byte streams, which fail with a typed error instead of cutting
+//! the input short.
+//!
+//! ```
+//! use body_limit::{Limit, LimitedBody};
+//!
+//! # #[tokio::main] async fn main() {
+//! let body = String::from("hello, world");
+//!
+//! let error = LimitedBody::new(body, Limit::bytes(5)).bytes().await.unwrap_err();
+//! assert_eq!(error.status(), 413);
+//! # }
+//! ```
+//!
+//! # Promises
+//!
+//! 1. **Never silently short.** Input over the limit is an error, never an end of stream. Exactly
+//!    the limit is fine. After the error, every later read gives it again.
+//! 2. **The limit bounds memory**, however the sender frames, compresses or misdeclares the body.
+//! 3. **The client is told.** Behind the server layer, it can read the 413 while still uploading.
+//! 4. **Counting copies nothing and allocates nothing** for a frame or a read.
+//!
+//! # Where to look
+//!
+//! | To limit | Use | Feature |
+//! |---|---|---|
+//! | Any `http_body::Body` | [`LimitedBody`] | |
+//! | A reader, a writer or a decompressor | [`io::LimitedReader`], [`io::LimitedWriter`] | `tokio` for async (default) |
+//! | How much of a body is inspected | [`buffer_or_pass`] | |
+//! | Requests to a server | `server::BodyLimitLayer` | `tower` or `hyper` |
+//! | A reqwest response | `reqwest::ResponseExt` | `reqwest` |
+//! | A compressed body | `decode::DecodedBody` | `gzip`, `brotli`, `zstd` |
+//! | JSON, forms and queries | `parse`, and the extractors in `axum` | `json`, `form`, `axum` |
+//!
+//! The `serde` feature reads a [`Limit`] from configuration. Features only add API.
 
 #![forbid(unsafe_code)]
 #![warn(unreachable_pub)]
@@ -32,3 +66,25 @@ pub use error::{
     BodyTooLarge, BoxError, Cap, Corrupt, Error, OverBudget, TooSlow, UnsupportedEncoding,
 };
 pub use limit::{Limit, ParseLimitError};
+
+/// Compiles the manual's snippets, which between them need most features.
+#[cfg(all(
+    doctest,
+    feature = "axum",
+    feature = "json",
+    feature = "reqwest",
+    feature = "gzip",
+    feature = "serde"
+))]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    mod readme {}
+    #[doc = include_str!("../docs/architecture.md")]
+    mod architecture {}
+    #[doc = include_str!("../docs/benchmarks.md")]
+    mod benchmarks {}
+    #[doc = include_str!("../docs/protection.md")]
+    mod protection {}
+    #[doc = include_str!("../docs/recipes.md")]
+    mod recipes {}
+}

@@ -1,5 +1,7 @@
 //! Size limits for reqwest responses.
 //!
+//! Needs the `reqwest` feature, which turns on none of reqwest's own.
+//!
 //! # Wire bytes or decoded bytes
 //!
 //! These methods count the bytes that reqwest hands over. If reqwest decompresses, as it does once

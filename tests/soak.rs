@@ -66,7 +66,7 @@ fn soak(rounds: usize, time: Duration) {
     let _alone = ALONE.lock().unwrap();
 
     let (server, clients) = (Runtime::new().unwrap(), Runtime::new().unwrap());
-    let budget = Budget::new(4 * LIMIT as u64);
+    let budget = Budget::new(24 * LIMIT as u64);
     let address = server.block_on(serve_axum(app(&budget)));
     let idle = (server.metrics().num_alive_tasks(), sockets(), 0);
 

@@ -1,6 +1,6 @@
 //! axum extractors for strict JSON, forms and query strings, and `IntoResponse` for our errors.
 //!
-//! The extractors come with the `json` and `form` features. Those that read a body use the limit of
+//! Needs the `axum` feature, and `json` or `form` for the extractors. Those that read a body use the limit of
 //! the route's [`BodyLimitLayer`](crate::server::BodyLimitLayer), or 1 MiB where there is none, and
 //! take no notice of axum's `DefaultBodyLimit`. When a layer's limit trips, it is the layer that
 //! answers: give it `on_reject(Problem::render)` to have that answer in the same shape.

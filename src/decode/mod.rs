@@ -1,5 +1,7 @@
 //! Content-Encoding decoding in bounded memory.
 //!
+//! Needs the `gzip` (which includes deflate), `brotli` or `zstd` feature.
+//!
 //! A [`Decoding`] names the codings to accept and caps what comes out. Give it to [`DecodedBody`]
 //! for one request or response, or to the server layer's `decode` for all requests.
 

@@ -1,5 +1,7 @@
 //! Strict JSON, forms and query strings: cap, check the type, decode and validate in one call.
 //!
+//! Needs the `json` or the `form` feature.
+//!
 //! | Input | Answer |
 //! |---|---|
 //! | Over the limit | 413, never a syntax error |

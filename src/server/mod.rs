@@ -1,5 +1,7 @@
 //! Request limits for tower services (axum included) and plain hyper services.
 //!
+//! Needs the `tower` or the `hyper` feature.
+//!
 //! [`BodyLimitLayer`] is the place to start. [`Linger`], [`Pace`] and [`Budget`] are its settings.
 //!
 //! ```

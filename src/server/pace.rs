@@ -15,7 +15,8 @@ use crate::TooSlow;
 /// How slowly a request body may arrive before it is refused with a 408.
 ///
 /// The idle and rate clocks run only while the handler is waiting for the client, so a slow handler
-/// never gets a fast client refused. A body that never has to wait makes no timer.
+/// never gets a fast client refused. A body that never has to wait makes no timer. On HTTP/2, streams
+/// share one flow-control window, so a wait that another stream causes counts as the client's.
 ///
 /// The timer is tokio's, so the runtime must have timers enabled. Outside a tokio runtime the rules
 /// are checked only when the body is polled.
