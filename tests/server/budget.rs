@@ -11,7 +11,7 @@ use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer};
 use futures_util::future::join_all;
 use tower::ServiceExt;
 
-use crate::harness::{app, call, careless, fed, trickle};
+use crate::harness::{app, call, careless, fed, panicking, trickle};
 use crate::support::net::*;
 
 fn under(budget: &Budget) -> BodyLimitLayer {
@@ -105,7 +105,7 @@ async fn a_head_that_is_kept_keeps_nothing_charged() {
 #[tokio::test(flavor = "multi_thread")]
 async fn it_is_back_at_zero_however_concurrent_requests_end() {
     let budget = Budget::new(1_000_000);
-    let panicking = |_: Bytes| async { std::panic::resume_unwind(Box::new(())) as () };
+
     let app = Router::new()
         .route("/panic", routing::post(panicking))
         .fallback(careless)

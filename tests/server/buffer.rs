@@ -9,7 +9,7 @@ use body_limit::{BufferedBody, Limit};
 use http::{Request, Response};
 use hyper::service::service_fn;
 
-use crate::harness::{call, logging};
+use crate::harness::{call, logging, panicking};
 use crate::support::MIB;
 use crate::support::heap::measure;
 use crate::support::net::{VERSIONS, post, send, serve, upload};
@@ -39,7 +39,7 @@ async fn the_handler_gets_one_frame_and_the_trailers() {
 #[tokio::test]
 async fn a_body_that_fails_is_rejected_without_the_handler() {
     let (layer, log) = logging(BodyLimitLayer::overridable(5));
-    let unreachable = Router::new().fallback(|| async { panic!("the handler was called") as () });
+    let unreachable = Router::new().fallback(panicking);
     let app = unreachable.layer(BufferBodyLayer::new()).layer(layer);
     assert_eq!(call(&app, upload("/", 6, true)).await.status(), 413);
     assert_eq!(call(&app, upload("/", 6, false)).await.status(), 413);

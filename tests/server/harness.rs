@@ -92,3 +92,8 @@ pub fn logging(layer: BodyLimitLayer) -> (BodyLimitLayer, Log) {
     });
     (layer, log)
 }
+
+/// Fails the request's task, without the noise of a panic message.
+pub async fn panicking(_: Bytes) {
+    std::panic::resume_unwind(Box::new("the handler was given a whole body"));
+}

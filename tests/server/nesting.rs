@@ -12,7 +12,7 @@ use body_limit::server::BodyLimitLayer;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http::StatusCode;
 
-use crate::harness::{app, call, careless, logging};
+use crate::harness::{app, call, careless, logging, panicking};
 use crate::support::net::{post, upload};
 use crate::support::script::Frames;
 
@@ -164,7 +164,7 @@ async fn middleware_between_layers_cannot_pass_a_cut_body_off_as_whole() {
         })
     });
     let app = Router::new()
-        .fallback(|_: Bytes| async { panic!("a cut body reached the handler") as () })
+        .fallback(panicking)
         .layer(BodyLimitLayer::new(20))
         .layer(hide_errors)
         .layer(BodyLimitLayer::new(10));
