@@ -42,7 +42,7 @@ pub fn check_content_length(
 
 /// The least that `body` says it will yield.
 pub(crate) fn hinted_size(body: &impl Body) -> u64 {
-    // An HTTP/2 answer to HEAD has ended, yet hyper hints at the length in its header.
+    // An HTTP/2 answer to HEAD has ended, yet hyper up to 1.12 hints at the length in its header.
     if body.is_end_stream() {
         return 0;
     }
