@@ -100,9 +100,13 @@ fn under_layer(
     request: Request,
     source: Source,
 ) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
-    let (_, request) = Gate::admit(&Settings::INHERIT, request, std::convert::identity);
-    let request: Request<RequestBody<Body>> =
-        request.map_err(|error| Problem::unread(source, error))?;
+    let refuse = |_, error| Err(Problem::unread(source, error));
+    let request: Request<RequestBody<Body>> = Gate::admit(
+        &Settings::INHERIT,
+        request,
+        |_, request| Ok(request),
+        refuse,
+    )?;
     let limit: Limit = request.body().limit();
     Ok((request, limit))
 }

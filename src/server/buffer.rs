@@ -136,19 +136,27 @@ where
     B::Error: Into<BoxError>,
 {
     fn start(request: Request<B>, inner: S, call: Call<S, F>) -> Self {
-        let (gate, request) = Gate::admit(&Settings::INHERIT, request, Request::into_parts);
-        Self {
-            reading: request.ok().map(|(head, body)| Reading {
-                collector: Collector::new(body.limit().as_u64(), &body.size_hint()),
-                head,
-                body,
-                inner,
-                call,
-            }),
-            answering: BodyLimitFuture {
-                handler: None,
+        let accept = |gate: Option<Gate>, request: Request<RequestBody<B>>| {
+            let (head, body) = request.into_parts();
+            let collector: Collector<Bytes> =
+                Collector::new(body.limit().as_u64(), &body.size_hint());
+            (
                 gate,
-            },
+                Some(Reading {
+                    head,
+                    body,
+                    collector,
+                    inner,
+                    call,
+                }),
+            )
+        };
+        let (gate, reading) = Gate::admit(&Settings::INHERIT, request, accept, |gate, _| {
+            (Some(gate), None)
+        });
+        Self {
+            reading,
+            answering: BodyLimitFuture::idle(gate),
         }
     }
 }

@@ -6,7 +6,7 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use http::request::Parts;
-use http::{Request, Response};
+use http::{Request, Response, StatusCode};
 use http_body::Body;
 
 use super::gate::Gate;
@@ -20,9 +20,9 @@ pin_project_lite::pin_project! {
     pub struct BodyLimitFuture<F> {
         // `None` if the request was refused before the handler was called.
         #[pin]
-        pub(super) handler: Option<F>,
+        handler: Option<F>,
         // `None` if the request has no body.
-        pub(super) gate: Option<Gate>,
+        gate: Option<Gate>,
     }
 }
 
@@ -37,9 +37,21 @@ impl<F> BodyLimitFuture<F> {
         B: Body<Data = Bytes> + Send + Unpin + 'static,
         B::Error: Into<BoxError>,
     {
-        let (gate, handler) = Gate::admit(settings, request, call);
+        Gate::admit(
+            settings,
+            request,
+            |gate, request| Self {
+                handler: Some(call(request)),
+                gate,
+            },
+            |gate, _| Self::idle(Some(gate)),
+        )
+    }
+
+    /// A future with no handler, for a request that has been refused or is still being read.
+    pub(super) fn idle(gate: Option<Gate>) -> Self {
         Self {
-            handler: handler.ok(),
+            handler: None,
             gate,
         }
     }
@@ -69,37 +81,39 @@ where
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
-        let output: Option<F::Output> = match this
+        let output: F::Output = match this
             .handler
             .as_mut()
             .as_pin_mut()
             .map(|handler| handler.poll(cx))
         {
-            Some(Poll::Ready(output)) => Some(output),
-            Some(Poll::Pending) => {
-                ready!(
-                    this.gate
-                        .as_ref()
-                        .map_or(Poll::Pending, |gate| gate.poll_stuck(cx))
-                );
-                None
+            Some(Poll::Ready(output)) => output,
+            waiting => {
+                if waiting.is_some() {
+                    ready!(
+                        this.gate
+                            .as_ref()
+                            .map_or(Poll::Pending, |gate| gate.poll_stuck(cx))
+                    );
+                    this.handler.set(None);
+                }
+                let gate: Gate = this.gate.take().expect("polled after it completed");
+                return Poll::Ready(gate.answer(None));
             }
-            None => None,
         };
         // The handler may still own the request body, and lingering needs it back.
         this.handler.set(None);
-        Poll::Ready(match (this.gate.take(), output) {
-            (gate, Some(Ok(response)))
-                if gate
-                    .as_ref()
-                    .is_none_or(|gate| gate.is_settled(response.status())) =>
+        let status: Option<StatusCode> = output.as_ref().ok().map(Response::status);
+        Poll::Ready(
+            match this
+                .gate
+                .take()
+                .filter(|gate| !status.is_some_and(|status| gate.is_settled(status)))
             {
-                Ok(response.map(ResponseBody::new))
-            }
-            (Some(gate), output) => gate.answer(output),
-            (None, Some(Err(error))) => Err(error),
-            (None, _) => panic!("`BodyLimitFuture` polled after it completed"),
-        })
+                Some(gate) => gate.answer(Some(output)),
+                None => output.map(|response| response.map(ResponseBody::new)),
+            },
+        )
     }
 }
 

@@ -37,24 +37,22 @@ pub(crate) struct Gate {
 struct Enclosing(Weak<Exchange>);
 
 impl Gate {
-    /// Wraps the request's body and hands the request to `accept`, or refuses it. A request with no
-    /// body needs no gate.
+    /// Wraps the request's body and hands the request to `accept`, or says why not to `refuse`.
+    /// A request with no body needs no gate. Returning it instead would cost several large moves.
     #[inline]
     pub(crate) fn admit<B, T>(
         settings: &Settings,
         mut request: Request<B>,
-        accept: impl FnOnce(Request<RequestBody<B>>) -> T,
-    ) -> (Option<Self>, Result<T, Error>)
+        accept: impl FnOnce(Option<Self>, Request<RequestBody<B>>) -> T,
+        refuse: impl FnOnce(Self, Error) -> T,
+    ) -> T
     where
         B: Body<Data = Bytes> + Send + Unpin + 'static,
         B::Error: Into<BoxError>,
     {
         let limit: Limit = settings.limit.unwrap_or_default();
         if !has_body(request.headers(), request.body()) {
-            return (
-                None,
-                Ok(accept(request.map(|body| RequestBody::empty(body, limit)))),
-            );
+            return accept(None, request.map(|body| RequestBody::empty(body, limit)));
         }
 
         let declared: u64 = declared_size(request.headers(), request.body());
@@ -67,9 +65,9 @@ impl Gate {
         if settings.overridable {
             gate.unchecked = Some(declared);
         } else if let Err(error) = request.body_mut().check() {
-            return (Some(gate), Err(error));
+            return refuse(gate, error);
         }
-        (Some(gate), Ok(accept(request)))
+        accept(Some(gate), request)
     }
 
     /// Joins the exchange of an outer layer, or starts one.
