@@ -19,8 +19,8 @@ pin_project_lite::pin_project! {
     /// A body that undoes its Content-Encoding, with separate caps on wire bytes and decoded bytes.
     ///
     /// It yields frames of at most 64 KiB, then the trailers. It gives way to other tasks as it works,
-    /// and stops working at the limit. Besides those frames it holds only the codec's window. A body
-    /// with no coding passes as it is, under both caps.
+    /// and stops working at the limit. Besides those frames it holds only the codec's window and tables.
+    /// A body with no coding passes as it is, under both caps.
     ///
     /// [`BodyTooLarge::cap`](crate::BodyTooLarge::cap) says which cap was hit. A stream that is
     /// damaged, cut off or followed by other data ends in [`Error::Corrupt`]. A checksum comes last,

@@ -33,6 +33,7 @@ mod service;
 pub(crate) mod settings;
 mod state;
 mod stopwatch;
+mod wire;
 
 pub use budget::Budget;
 pub use buffer::{BufferBody, BufferBodyFuture, BufferBodyLayer};

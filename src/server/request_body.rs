@@ -3,16 +3,17 @@
 use std::fmt;
 use std::pin::Pin;
 use std::sync::{Arc, MutexGuard};
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use http_body::{Body, Frame, SizeHint};
+use http_body::{Body, SizeHint};
 
 use super::exchange::{Exchange, PRISTINE};
 use super::gate::Gate;
 use super::linger::{Leftover, Unread};
 use super::pace::Pacer;
 use super::state::State;
+use super::wire::{Next, Wire};
 use crate::body::collect::collect;
 use crate::decode::decoder::Decoder;
 use crate::meter::Meter;
@@ -20,8 +21,6 @@ use crate::{BoxError, BufferedBody, Cap, Error, Limit};
 
 /// After this many failed reads, a handler is taken to be in a loop that ignores errors.
 const PATIENCE: u8 = 128;
-
-type Next = Poll<Option<Result<Frame<Bytes>, Error>>>;
 
 /// The request body inside a [`BodyLimit`](super::BodyLimit).
 ///
@@ -40,14 +39,6 @@ pub struct RequestBody<B> {
     declared: u64,
     budgeted: bool,
     failed_reads: u8,
-}
-
-/// The body as it reaches this layer.
-struct Wire<B> {
-    /// `None` once it has ended or been refused.
-    body: Option<B>,
-    meter: Meter,
-    pacer: Option<Box<Pacer>>,
 }
 
 impl<B> RequestBody<B> {
@@ -84,6 +75,14 @@ impl<B> RequestBody<B> {
     pub(super) fn decode_as_planned(&mut self) {
         self.decoder = (self.exchange.as_ref())
             .and_then(|exchange| exchange.lock().decode_plan()?.decoder(self.level));
+    }
+
+    /// Whether what the wrapped body says about itself also holds for this one.
+    #[inline]
+    fn is_sound(&self) -> bool {
+        !self.wire.meter.is_exceeded()
+            && self.decoder.as_deref().is_none_or(Decoder::is_transparent)
+            && !self.exchange.as_deref().is_some_and(Exchange::is_refused)
     }
 
     /// Lets go of the wrapped body, handing the connection's own to the exchange to be drained.
@@ -205,30 +204,6 @@ where
     }
 }
 
-impl<B> Wire<B>
-where
-    B: Body<Data = Bytes> + Unpin,
-    B::Error: Into<BoxError>,
-{
-    #[inline]
-    fn poll_frame(&mut self, cx: &mut Context<'_>) -> Next {
-        let Some(body) = &mut self.body else {
-            return Poll::Ready(None);
-        };
-        let next: Option<Result<Frame<Bytes>, B::Error>> = match &mut self.pacer {
-            Some(pacer) => ready!(pacer.poll_frame(body, cx)).map_err(Error::TooSlow)?,
-            None => ready!(Pin::new(body).poll_frame(cx)),
-        };
-        let Some(frame) = next else {
-            self.body = None;
-            return Poll::Ready(None);
-        };
-        let frame: Frame<Bytes> = frame.map_err(Error::from_body)?;
-        self.meter.count_frame(&frame)?;
-        Poll::Ready(Some(Ok(frame)))
-    }
-}
-
 impl<B> Body for RequestBody<B>
 where
     B: Body<Data = Bytes> + Unpin,
@@ -268,16 +243,6 @@ where
             return SizeHint::default();
         }
         (self.wire.body.as_ref()).map_or(SizeHint::with_exact(0), B::size_hint)
-    }
-}
-
-impl<B> RequestBody<B> {
-    /// Whether what the wrapped body says about itself also holds for this one.
-    #[inline]
-    fn is_sound(&self) -> bool {
-        !self.wire.meter.is_exceeded()
-            && self.decoder.as_deref().is_none_or(Decoder::is_transparent)
-            && !self.exchange.as_deref().is_some_and(Exchange::is_refused)
     }
 }
 
