@@ -63,7 +63,13 @@ impl Problem {
 
     /// The response.
     pub fn to_response(&self) -> Response<Full<Bytes>> {
-        let entry = |error: &FieldError| json!({ "source": error.source.name(), "field": error.field, "message": error.message });
+        let entry = |error: &FieldError| {
+            json!({
+                "source": error.source.name(),
+                "field": error.field,
+                "message": error.message,
+            })
+        };
         let body: Value = json!({
             "type": "about:blank",
             "title": self.status.canonical_reason(),
