@@ -26,7 +26,7 @@ pub(crate) fn collect<B: Body, T, F: Fn(BufferedBody) -> T>(
     body: B,
     room: u64,
     finish: F,
-) -> Collect<B, F> {
+) -> Collect<B, B::Data, F> {
     Collect {
         collector: Collector::new(room, &body.size_hint()),
         body,
@@ -37,15 +37,16 @@ pub(crate) fn collect<B: Body, T, F: Fn(BufferedBody) -> T>(
 pin_project_lite::pin_project! {
     /// As an `async fn` this would hold three copies of the body, and for a small body moving them
     /// costs more than reading it.
-    pub(crate) struct Collect<B: Body, F> {
+    pub(crate) struct Collect<B, D, F> {
         #[pin]
         body: B,
-        collector: Collector<B::Data>,
+        // `D` is the body's data, named apart so that holding this needs no bound on `B`.
+        collector: Collector<D>,
         finish: F,
     }
 }
 
-impl<B: Body, T, F: Fn(BufferedBody) -> T> Future for Collect<B, F> {
+impl<B: Body, T, F: Fn(BufferedBody) -> T> Future for Collect<B, B::Data, F> {
     type Output = Result<T, B::Error>;
 
     #[inline]
@@ -58,9 +59,9 @@ impl<B: Body, T, F: Fn(BufferedBody) -> T> Future for Collect<B, F> {
     }
 }
 
-/// The state of [`collect`], for callers that poll by hand.
+/// The state of [`collect`], for a caller that stops before the body ends.
 #[derive(Debug)]
-pub(crate) struct Collector<D> {
+pub(super) struct Collector<D> {
     /// The first frame, which is copied only if a second one comes.
     lone: Option<D>,
     buffer: Vec<u8>,
@@ -70,7 +71,7 @@ pub(crate) struct Collector<D> {
 }
 
 impl<D: Buf> Collector<D> {
-    pub(crate) fn new(room: u64, hint: &SizeHint) -> Self {
+    pub(super) fn new(room: u64, hint: &SizeHint) -> Self {
         Self {
             lone: None,
             buffer: Vec::new(),
@@ -82,7 +83,7 @@ impl<D: Buf> Collector<D> {
 
     /// Takes frames from `next` until it ends.
     #[inline]
-    pub(crate) fn poll<E>(
+    pub(super) fn poll<E>(
         &mut self,
         cx: &mut Context<'_>,
         mut next: impl FnMut(&mut Context<'_>) -> Poll<Option<Result<Frame<D>, E>>>,

@@ -1,5 +1,6 @@
 //! Reads the whole body before the handler is called.
 
+use std::convert::identity;
 use std::fmt;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -12,7 +13,7 @@ use http_body::Body;
 use super::gate::Gate;
 use super::settings::Settings;
 use super::{BodyLimitFuture, RequestBody, ResponseBody};
-use crate::body::collect::Collector;
+use crate::body::collect::{Collect, collect};
 use crate::{BoxError, BufferedBody, Error};
 
 /// Reads the whole request body, then calls the handler with it as one frame.
@@ -124,8 +125,7 @@ type Call<S, F> = fn(S, Request<BufferedBody>) -> F;
 
 struct Reading<S, B, F> {
     head: Parts,
-    body: RequestBody<B>,
-    collector: Collector<Bytes>,
+    whole: Collect<RequestBody<B>, Bytes, fn(BufferedBody) -> BufferedBody>,
     inner: S,
     call: Call<S, F>,
 }
@@ -138,18 +138,14 @@ where
     fn start(request: Request<B>, inner: S, call: Call<S, F>) -> Self {
         let accept = |gate: Option<Gate>, request: Request<RequestBody<B>>| {
             let (head, body) = request.into_parts();
-            let collector: Collector<Bytes> =
-                Collector::new(body.limit().as_u64(), &body.size_hint());
-            (
-                gate,
-                Some(Reading {
-                    head,
-                    body,
-                    collector,
-                    inner,
-                    call,
-                }),
-            )
+            let room: u64 = body.limit().as_u64();
+            let reading: Reading<S, B, F> = Reading {
+                head,
+                whole: collect(body, room, identity),
+                inner,
+                call,
+            };
+            (gate, Some(reading))
         };
         let (gate, reading) = Gate::admit(&Settings::INHERIT, request, accept, |gate, _| {
             (Some(gate), None)
@@ -171,12 +167,8 @@ where
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
-        if let Some(Reading {
-            body, collector, ..
-        }) = this.reading
-        {
-            let whole: Result<BufferedBody, Error> =
-                ready!(collector.poll(cx, |cx| Pin::new(&mut *body).poll_frame(cx)));
+        if let Some(reading) = this.reading {
+            let whole: Result<BufferedBody, Error> = ready!(Pin::new(&mut reading.whole).poll(cx));
             if let Some(Reading {
                 head, inner, call, ..
             }) = this.reading.take()
