@@ -20,7 +20,8 @@ const MAX_INPUT: usize = 64 * 1024;
 const STEP_COST: usize = 1024;
 const WORK_PER_YIELD: usize = 256 * 1024;
 
-type Next = Poll<Option<Result<Frame<Bytes>, Error>>>;
+/// What polling a body of ours gives.
+pub(crate) type Next = Poll<Option<Result<Frame<Bytes>, Error>>>;
 
 /// The decoding of one body. Capping the wire bytes is up to the source of its frames.
 #[derive(Debug)]

@@ -38,7 +38,7 @@ struct Enclosing(Weak<Exchange>);
 
 impl Gate {
     /// Wraps the request's body and hands the request to `accept`, or says why not to `refuse`.
-    /// A request with no body needs no gate. Returning it instead would cost several large moves.
+    /// Returning the request instead would cost several large moves. One with no body gets no gate.
     #[inline]
     pub(crate) fn admit<B, T>(
         settings: &Settings,

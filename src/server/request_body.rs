@@ -13,9 +13,9 @@ use super::gate::Gate;
 use super::linger::{Leftover, Unread};
 use super::pace::Pacer;
 use super::state::State;
-use super::wire::{Next, Wire};
+use super::wire::Wire;
 use crate::body::collect::collect;
-use crate::decode::decoder::Decoder;
+use crate::decode::decoder::{Decoder, Next};
 use crate::meter::Meter;
 use crate::{BoxError, BufferedBody, Cap, Error, Limit};
 

@@ -7,10 +7,9 @@ use bytes::Bytes;
 use http_body::{Body, Frame};
 
 use super::pace::Pacer;
+use crate::decode::decoder::Next;
 use crate::meter::Meter;
 use crate::{BoxError, Error};
-
-pub(super) type Next = Poll<Option<Result<Frame<Bytes>, Error>>>;
 
 /// The body as it reaches this layer.
 pub(super) struct Wire<B> {
