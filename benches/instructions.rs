@@ -33,7 +33,7 @@ fn main() {
             ("inlined", "knows the type"),
             ("erased", "sees a `dyn Body`"),
         ] {
-            let [bare, peer, ours] = count_each(setting, 100_000);
+            let [bare, peer, ours] = count_each(setting, ["none", "peer", "ours"], 100_000);
             println!(
                 "| {name} | {bare:.0} | {peer:.0} | {ours:.0} | {:.2} |",
                 ours / peer
@@ -42,24 +42,33 @@ fn main() {
     }
     if wanted("requests") {
         table(
-            "Instructions a request",
-            &["Counted", "No limiter", "tower-http", "`BodyLimitLayer`"],
+            "Instructions a request, and what each limiter adds",
+            &[
+                "Server",
+                "No limiter",
+                "tower-http",
+                "Ours",
+                "tower-http, timed",
+                "Ours, paced",
+                "Last two, in all",
+            ],
         );
-        for (setting, name) in [
-            ("server", "hyper server"),
-            ("both", "hyper server and client"),
-            ("axum", "axum server"),
-        ] {
-            let [bare, peer, ours] = count_each(setting, 2000);
-            let over = |count: f64| format!("{count:.0} ({:+.1}%)", 100.0 * (count / bare - 1.0));
-            println!("| {name} | {bare:.0} | {} | {} |", over(peer), over(ours));
+        for server in ["hyper", "axum"] {
+            let limiters = ["none", "peer", "ours", "peer, paced", "ours, paced"];
+            let [bare, peer, ours, timed, paced] = count_each(server, limiters, 2000);
+            let added = [peer, ours, timed, paced].map(|count| format!("{:+.0}", count - bare));
+            println!(
+                "| {server} | {bare:.0} | {} | {:.2} |",
+                added.join(" | "),
+                paced / timed
+            );
         }
     }
 }
 
 /// The cost of one unit of work, as the difference between two runs, so that start-up cancels out.
-fn count_each(setting: &str, units: usize) -> [f64; 3] {
-    ["none", "peer", "ours"].map(|limiter| {
+fn count_each<const N: usize>(setting: &str, limiters: [&str; N], units: usize) -> [f64; N] {
+    limiters.map(|limiter| {
         (callgrind(setting, limiter, 2 * units) - callgrind(setting, limiter, units)) / units as f64
     })
 }

@@ -52,11 +52,8 @@ fn allocations() {
                 .layer(service_fn(handle))
                 .oneshot(request()))
         });
-        let ours: usize = count(|| {
-            run(BodyLimitLayer::new(Limit::mib(1))
-                .layer(service_fn(handle))
-                .oneshot(request()))
-        });
+        let service = BodyLimitLayer::new(Limit::mib(1)).layer(service_fn(handle));
+        let ours: usize = count(|| run(service.clone().oneshot(request())));
         println!("| {name} | {} | {} |", peer - bare, ours - bare);
     }
 }

@@ -4,17 +4,14 @@
 //! cargo run --release --all-features --example server -- 127.0.0.1:3000
 //! ```
 
-use std::time::Duration;
-
 use axum::body::{Body, BodyDataStream, Bytes};
-use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
 use axum::{Router, routing::post};
 use body_limit::Limit;
-use body_limit::axum::{Form, Json};
+use body_limit::axum::{Form, Json, protect};
 use body_limit::decode::{Coding, Decoding};
 use body_limit::parse::{FieldErrors, Problem, Valid, Validate};
-use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Pace};
+use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer};
 use futures_util::StreamExt;
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
@@ -28,16 +25,14 @@ async fn main() -> std::io::Result<()> {
 }
 
 fn app(budget: Budget) -> Router {
-    let pace: Pace = Pace::new()
-        .min_rate(240, Duration::from_secs(5))
-        .idle_timeout(Duration::from_secs(30));
-
     // The API's routes give the layer's rejections the same shape as their own.
     let problems: BodyLimitLayer = BodyLimitLayer::new(Limit::mib(1)).on_reject(Problem::render);
     let codings: [Coding; 4] = [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd];
     let decoding: Decoding = Decoding::new(codings, Limit::mib(1));
 
     Router::new()
+        .route("/plain", post(len))
+        .route("/private", post(StatusCode::UNAUTHORIZED))
         .route("/len", post(len).layer(BufferBodyLayer::new()))
         .route(
             "/upload",
@@ -51,13 +46,7 @@ fn app(budget: Budget) -> Router {
         )
         .route("/json", post(json).layer(problems.clone()))
         .route("/form", post(form).layer(problems))
-        .layer(
-            BodyLimitLayer::overridable(Limit::mib(1))
-                .pace(pace)
-                .budget(budget),
-        )
-        // Otherwise axum's own extractors stop at 2 MiB, whatever a route allows.
-        .layer(DefaultBodyLimit::disable())
+        .layer(protect(Limit::mib(1)).budget(budget))
 }
 
 async fn len(body: Bytes) -> String {

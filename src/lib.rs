@@ -43,13 +43,6 @@ pub mod axum;
 mod body;
 #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
 pub mod decode;
-// With no codec there is no way to ask for decoding, but the server is written against these types.
-#[cfg(all(
-    any(feature = "tower", feature = "hyper"),
-    not(any(feature = "gzip", feature = "brotli", feature = "zstd"))
-))]
-#[allow(unused, unreachable_pub)]
-mod decode;
 mod error;
 pub mod io;
 mod limit;

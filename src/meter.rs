@@ -98,13 +98,13 @@ impl Meter {
         Ok(())
     }
 
-    /// Carries the count over to another limit, which it may already be over.
+    /// Carries the count over to the limit of `fresh`, which it may already be over.
     #[inline]
     #[allow(dead_code, reason = "only some features need it")]
-    pub(crate) fn set_limit(&mut self, limit: Limit, cap: Cap) -> Result<(), BodyTooLarge> {
+    pub(crate) fn continue_as(&mut self, fresh: Self) -> Result<(), BodyTooLarge> {
         self.check()?;
-        let remaining: Option<u64> = limit.as_u64().checked_sub(self.used());
-        *self = Self::new(limit, cap);
+        let remaining: Option<u64> = fresh.remaining.checked_sub(self.used());
+        *self = fresh;
         self.remaining = remaining.unwrap_or(0);
         remaining.map(drop).ok_or_else(|| self.exceed())
     }

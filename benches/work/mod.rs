@@ -4,6 +4,7 @@
 pub mod bodies;
 pub mod decoding;
 pub mod requests;
+pub mod scripted;
 #[path = "../../tests/support/mod.rs"]
 pub mod support;
 

@@ -6,9 +6,7 @@ use axum_core::response::{IntoResponse, Response};
 
 use crate::Limit;
 use crate::parse::{self, Payload, Problem, Source};
-use crate::server::RequestBody;
-use crate::server::gate::Gate;
-use crate::server::settings::Settings;
+use crate::server::{RequestBody, enter};
 
 /// Extracts a JSON body with [`parse::json`].
 ///
@@ -101,12 +99,8 @@ fn under_layer(
     source: Source,
 ) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
     let refuse = |_, error| Err(Problem::unread(source, error));
-    let request: Request<RequestBody<Body>> = Gate::admit(
-        &Settings::INHERIT,
-        request,
-        |_, request| Ok(request),
-        refuse,
-    )?;
+    let request: Request<RequestBody<Body>> =
+        enter(None, request, |_, request| Ok(request), refuse)?;
     let limit: Limit = request.body().limit();
     Ok((request, limit))
 }

@@ -112,7 +112,8 @@ fn items(list: &HeaderValue) -> impl Iterator<Item = &[u8]> {
 }
 
 /// Unlike `str::parse`, refuses a sign and saturates.
-fn decimal(digits: &[u8]) -> Option<u64> {
+#[inline]
+pub(crate) fn decimal(digits: &[u8]) -> Option<u64> {
     if digits.is_empty() {
         return None;
     }

@@ -10,3 +10,9 @@ pub use buffered::BufferedBody;
 pub use declared::check_content_length;
 pub use limited::LimitedBody;
 pub use replay::{ReplayBody, buffer_or_pass};
+
+/// What a body of ours gives next: a frame, an error or its end.
+#[allow(dead_code, reason = "only some features need it")]
+pub(crate) type Next = Option<Result<http_body::Frame<bytes::Bytes>, crate::Error>>;
+#[allow(dead_code, reason = "only some features need it")]
+pub(crate) type PolledFrame = std::task::Poll<Next>;

@@ -120,16 +120,21 @@ where
             return self.buffered.size_hint();
         };
         let held: usize = self.buffered.data.len() + self.crossing.as_ref().map_or(0, Bytes::len);
-        let mut hint: SizeHint = SizeHint::new();
-        hint.set_lower(rest.lower().saturating_add(held as u64));
-        if let Some(upper) = rest
-            .upper()
-            .and_then(|upper| upper.checked_add(held as u64))
-        {
-            hint.set_upper(upper);
-        }
-        hint
+        hint_plus(&rest, held)
     }
+}
+
+/// The hint for `held` bytes followed by a body that hints at `rest`.
+pub(crate) fn hint_plus(rest: &SizeHint, held: usize) -> SizeHint {
+    let mut hint: SizeHint = SizeHint::new();
+    hint.set_lower(rest.lower().saturating_add(held as u64));
+    if let Some(upper) = rest
+        .upper()
+        .and_then(|upper| upper.checked_add(held as u64))
+    {
+        hint.set_upper(upper);
+    }
+    hint
 }
 
 /// Costs no copy when the data is `Bytes` already.

@@ -7,6 +7,7 @@ use http_body::Frame;
 
 use super::codec::{self, Codec, Progress};
 use super::{Coding, ContentEncoding, Decoding};
+use crate::body::PolledFrame;
 use crate::error::sticky::Sticky;
 use crate::meter::Meter;
 use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit};
@@ -19,9 +20,6 @@ const MAX_INPUT: usize = 64 * 1024;
 /// Work is counted in bytes in and out, plus a flat cost for each step.
 const STEP_COST: usize = 1024;
 const WORK_PER_YIELD: usize = 256 * 1024;
-
-/// What polling a body of ours gives.
-pub(crate) type Next = Poll<Option<Result<Frame<Bytes>, Error>>>;
 
 /// The decoding of one body. Capping the wire bytes is up to the source of its frames.
 #[derive(Debug)]
@@ -86,14 +84,14 @@ impl Decoder {
         limit: Limit,
     ) -> Result<(), BodyTooLarge> {
         self.decoding = decoding;
-        self.meter.set_limit(limit, Cap::Decoded)
+        self.meter.continue_as(Meter::new(limit, Cap::Decoded))
     }
 
     pub(crate) fn poll_frame(
         &mut self,
         cx: &mut Context<'_>,
-        mut source: impl FnMut(&mut Context<'_>) -> Next,
-    ) -> Next {
+        mut source: impl FnMut(&mut Context<'_>) -> PolledFrame,
+    ) -> PolledFrame {
         let next: Option<Result<Frame<Bytes>, Error>> = match &mut self.state {
             State::Passing => ready!(source(cx)),
             State::Decoding(stream) => {
@@ -128,10 +126,10 @@ impl Stream {
     fn poll_frame(
         &mut self,
         cx: &mut Context<'_>,
-        mut source: impl FnMut(&mut Context<'_>) -> Next,
+        mut source: impl FnMut(&mut Context<'_>) -> PolledFrame,
         meter: &Meter,
         decoding: &Decoding,
-    ) -> Next {
+    ) -> PolledFrame {
         loop {
             if self.work >= WORK_PER_YIELD {
                 self.work = 0;

@@ -46,6 +46,18 @@ impl Limit {
         Self(n)
     }
 
+    /// Allows `n` bytes, for a size that is a `usize` already.
+    ///
+    /// It is not a `From`, which would leave a bare number of bytes without a type.
+    ///
+    /// ```
+    /// const MAX_UPLOAD: usize = 4096;
+    /// assert_eq!(body_limit::Limit::from_usize(MAX_UPLOAD), body_limit::Limit::kib(4));
+    /// ```
+    pub const fn from_usize(n: usize) -> Self {
+        Self(n as u64)
+    }
+
     /// Allows `n` × 1024 bytes, saturating at [`Limit::UNLIMITED`].
     pub const fn kib(n: u64) -> Self {
         Self(n.saturating_mul(1 << 10))

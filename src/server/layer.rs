@@ -7,17 +7,20 @@ use http::Response;
 use http::request::Parts;
 use http_body::Body;
 
-use super::response_body::Rejection;
-use super::settings::{OnReject, Options, Settings};
-use super::{BodyLimit, Budget, Linger, Pace};
+use super::guards::{budget::Budget, linger::Linger, pace::Pace};
+use super::policy::Rules;
+use super::policy::settings::{Hook, Kind, Render, Setting, Settings};
+use super::rejection::RejectionBody;
+use super::run::service::BodyLimit;
 use crate::{BoxError, Error, Limit};
 
 /// Limits request bodies, and sees to it that the client gets the right answer.
 ///
 /// If a limit trips, the layer replaces whatever the handler returns, even a 200 or an error, with
-/// the rejection. If the response has already begun, it is aborted. HTTP/1 rejections carry
-/// `Connection: close`, and a refused `Expect: 100-continue` gets no 100. The rest of the upload is
-/// then [read and thrown away](Linger), so that the client can read its answer.
+/// the rejection. Of the handler's headers it keeps those for CORS (`Access-Control-*` and `Vary`).
+/// If the response has already begun, it is aborted. HTTP/1 rejections carry `Connection: close`, and
+/// a refused `Expect: 100-continue` gets no 100. After any early answer, the rest of the upload is
+/// [read and thrown away](Linger), so that the client can read that answer.
 ///
 /// Requests with no body, upgrades among them, pass without an allocation.
 ///
@@ -47,24 +50,27 @@ use crate::{BoxError, Error, Limit};
 /// Every other setting is that of the innermost layer that sets it. Layers find each other through
 /// the request's extensions, so middleware between them must keep those.
 ///
+/// A request made from a *clone* of the extensions, such as a retry or one item of a batch, is one of
+/// its own. It is under the layers that the clone had passed and those that it meets itself, and its
+/// rejection does not touch the others.
+///
 /// # With axum
 ///
-/// axum's own extractors have a separate limit of 2 MiB. To allow more, also add
-/// `DefaultBodyLimit::disable()`.
+/// axum's own extractors have a separate limit of 2 MiB. `body_limit::axum::protect` makes it
+/// follow this one. Without that, add `DefaultBodyLimit::disable()` to allow more.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct BodyLimitLayer {
-    settings: Settings,
+    rules: Arc<Rules>,
 }
 
 impl BodyLimitLayer {
     /// A ceiling, which no nested layer can raise. A declared excess never reaches the handler.
     pub fn new(limit: impl Into<Limit>) -> Self {
-        let settings: Settings = Settings {
-            limit: Some(limit.into()),
-            ..Settings::INHERIT
-        };
-        Self { settings }
+        Self::from_settings(Settings {
+            limit: limit.into(),
+            ..Settings::default()
+        })
     }
 
     /// A default, which a nested layer may raise.
@@ -72,9 +78,7 @@ impl BodyLimitLayer {
     /// The limit is not known until the request has passed every layer, so a declared excess is
     /// refused at the first read. A handler that drops the body unread keeps its own answer.
     pub fn overridable(limit: impl Into<Limit>) -> Self {
-        let mut layer: Self = Self::new(limit);
-        layer.settings.overridable = true;
-        layer
+        Self::new(limit).with(|settings| settings.kind = Kind::Overridable)
     }
 
     /// Builds rejections with `render`. The default is [`Error::to_response`].
@@ -99,40 +103,40 @@ impl BodyLimitLayer {
         B: Body<Data = Bytes> + Send + 'static,
         B::Error: Into<BoxError>,
     {
-        let hook: OnReject = OnReject(Arc::new(move |error, request| {
-            render(error, request).map(Rejection::new)
+        let hook: Hook<Render> = Hook(Arc::new(move |error, request| {
+            render(error, request).map(RejectionBody::new)
         }));
-        self.with(|options| options.on_reject = Some(hook))
+        self.with(|settings| settings.options.on_reject = Some(hook))
     }
 
-    /// Sets how much of a refused upload is read and thrown away. The default is [`Linger::new`].
+    /// Sets how much of an unread upload is read and thrown away. The default is [`Linger::new`].
     pub fn linger(self, linger: Linger) -> Self {
-        self.with(|options| options.linger = Some(Some(linger)))
+        self.with(|settings| settings.options.linger = Setting::On(linger))
     }
 
-    /// Drops a refused upload at once. A client that is still sending may lose the response.
+    /// Drains no upload. A client that is still sending may lose the response.
     pub fn without_linger(self) -> Self {
-        self.with(|options| options.linger = Some(None))
+        self.with(|settings| settings.options.linger = Setting::Off)
     }
 
     /// Refuses bodies that arrive too slowly, with a 408. Off by default.
     pub fn pace(self, pace: Pace) -> Self {
-        self.with(|options| options.pace = Some(Some(pace)))
+        self.with(|settings| settings.options.pace = Setting::On(pace))
     }
 
     /// Turns off the pace of an outer layer, for a route whose request is a long-lived stream.
     pub fn without_pace(self) -> Self {
-        self.with(|options| options.pace = Some(None))
+        self.with(|settings| settings.options.pace = Setting::Off)
     }
 
     /// Charges bodies to `budget`, and refuses with a 503 when it is used up. Off by default.
     pub fn budget(self, budget: Budget) -> Self {
-        self.with(|options| options.budget = Some(Some(budget)))
+        self.with(|settings| settings.options.budget = Setting::On(budget))
     }
 
     /// Turns off the budget of an outer layer, for a route that does not keep the body in memory.
     pub fn without_budget(self) -> Self {
-        self.with(|options| options.budget = Some(None))
+        self.with(|settings| settings.options.budget = Setting::Off)
     }
 
     /// Decodes request bodies before the handler sees them. Off by default.
@@ -142,7 +146,8 @@ impl BodyLimitLayer {
     /// is a 415 and a bad stream a 400, answered like any other rejection.
     ///
     /// Nested layers see decoded bytes. One that overrides this layer replaces both caps with its
-    /// limit, or with its own two if it has a `decoding` too. A body is never decoded twice.
+    /// limit, or with its own two if it has a `decoding` too. The codings accepted are those of
+    /// the innermost `decoding`, so they are checked at the first read. A body is never decoded twice.
     ///
     /// ```
     /// # #[cfg(feature = "gzip")] {
@@ -154,20 +159,36 @@ impl BodyLimitLayer {
     /// ```
     #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
     pub fn decode(self, decoding: crate::decode::Decoding) -> Self {
-        self.with(|options| options.decoding = Some(decoding))
+        self.with(|settings| {
+            settings.decoded_limit = Some(decoding.limit);
+            settings.options.decoding = Some(decoding);
+        })
     }
 
     /// Applies the layer to a hyper or tower service, with no need for tower's `Layer` trait.
     pub fn wrap<S>(&self, inner: S) -> BodyLimit<S> {
         BodyLimit {
             inner,
-            settings: self.settings.clone(),
+            rules: self.rules.clone(),
         }
     }
 
-    fn with(mut self, set: impl FnOnce(&mut Options)) -> Self {
-        set(Arc::make_mut(self.settings.options.get_or_insert_default()));
-        self
+    /// Keeps axum's own limit equal to the one in force, here and at every nested layer.
+    #[cfg(feature = "axum")]
+    pub(crate) fn setting_axum_limit(self) -> Self {
+        self.with(|settings| settings.options.sets_axum_limit = true)
+    }
+
+    fn with(self, set: impl FnOnce(&mut Settings)) -> Self {
+        let mut settings: Settings = self.rules.settings.clone();
+        set(&mut settings);
+        Self::from_settings(settings)
+    }
+
+    fn from_settings(settings: Settings) -> Self {
+        Self {
+            rules: Arc::new(Rules::new(settings)),
+        }
     }
 }
 

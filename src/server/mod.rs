@@ -3,44 +3,34 @@
 //! Needs the `tower` or the `hyper` feature.
 //!
 //! [`BodyLimitLayer`] is the place to start. [`Linger`], [`Pace`] and [`Budget`] are its settings.
+//! In an axum app, `body_limit::axum::protect` makes one with the usual settings.
 //!
 //! ```
 //! # #[cfg(feature = "tower")] {
-//! use axum::{Router, extract::DefaultBodyLimit, routing::post};
-//! use body_limit::{Limit, server::BodyLimitLayer};
+//! use axum::{Router, routing::post};
+//! use body_limit::{Limit, server::{BodyLimitLayer, Pace}};
 //!
 //! let app: Router = Router::new()
 //!     .route("/", post(|body: String| async move { body }))
-//!     .layer(BodyLimitLayer::new(Limit::mib(10)))
-//!     // axum's own extractors stop at 2 MiB unless told not to.
-//!     .layer(DefaultBodyLimit::disable());
+//!     .layer(BodyLimitLayer::new(Limit::kib(64)).pace(Pace::standard()));
 //! # }
 //! ```
 
-mod budget;
-mod buffer;
-mod decode_plan;
-mod exchange;
-mod future;
-pub(crate) mod gate;
+mod guards;
 mod layer;
-mod limits;
-mod linger;
-mod pace;
-mod request_body;
-mod response_body;
-mod service;
-pub(crate) mod settings;
-mod state;
-mod stopwatch;
-mod wire;
+mod policy;
+mod rejection;
+mod run;
+mod sync;
 
-pub use budget::Budget;
-pub use buffer::{BufferBody, BufferBodyFuture, BufferBodyLayer};
-pub use future::BodyLimitFuture;
+pub use guards::budget::Budget;
+pub use guards::linger::Linger;
+pub use guards::pace::Pace;
 pub use layer::BodyLimitLayer;
-pub use linger::Linger;
-pub use pace::Pace;
-pub use request_body::RequestBody;
-pub use response_body::ResponseBody;
-pub use service::BodyLimit;
+pub use run::buffer::{BufferBody, BufferBodyFuture, BufferBodyLayer};
+#[cfg(all(feature = "axum", any(feature = "json", feature = "form")))]
+pub(crate) use run::entry::enter;
+pub use run::future::BodyLimitFuture;
+pub use run::request_body::RequestBody;
+pub use run::response_body::ResponseBody;
+pub use run::service::BodyLimit;

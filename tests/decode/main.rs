@@ -3,6 +3,7 @@
 mod caps;
 mod headers;
 mod layer;
+mod neighbours;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;

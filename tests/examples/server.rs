@@ -89,3 +89,16 @@ async fn json_and_form_echo_a_person_or_give_a_problem() {
         }
     }
 }
+
+#[tokio::test]
+async fn plain_has_the_default_limit_and_private_reads_nothing() {
+    let address = start().await;
+    for (path, len, status) in [
+        ("/plain", MIB, 200),
+        ("/plain", MIB + 1, 413),
+        ("/private", 8 * MIB, 401),
+    ] {
+        let response = send(address, VERSIONS[0], upload(path, len, true)).await;
+        assert_eq!(response.status(), status);
+    }
+}

@@ -46,7 +46,7 @@ async fn it_charges_what_arrives_and_refuses_what_does_not_fit() {
 
     drop(feed);
     let response = held.await.unwrap().unwrap();
-    assert_eq!(budget.used(), 60, "a response may still hold the body");
+    assert_eq!(budget.used(), 0, "the handler has answered and let go");
     drop(response);
     assert_eq!(budget.used(), 0);
 }

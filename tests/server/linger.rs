@@ -199,15 +199,10 @@ async fn it_waits_for_a_body_that_the_handler_lets_go_of_late() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn it_is_not_for_slow_clients_or_other_statuses() {
+async fn it_is_not_for_slow_clients() {
     let pace = Pace::new().idle_timeout(Duration::from_secs(1));
     assert!(
         turned_away(app(BodyLimitLayer::new(99).pace(pace)))
-            .await
-            .is_dropped()
-    );
-    assert!(
-        turned_away(Router::new().layer(BodyLimitLayer::new(99)))
             .await
             .is_dropped()
     );

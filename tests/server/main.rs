@@ -3,11 +3,19 @@
 mod answer;
 mod budget;
 mod buffer;
+mod compaction;
+mod early_answers;
 mod extractors;
 mod harness;
 mod linger;
+mod loops;
+mod neighbours;
 mod nesting;
 mod pace;
+mod pauses;
+#[cfg(feature = "axum")]
+mod protect;
+mod sub_requests;
 #[path = "../support/mod.rs"]
 mod support;
 

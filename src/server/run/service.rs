@@ -1,18 +1,22 @@
 //! The service, for tower and for hyper.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use http::{Request, Response};
 use http_body::Body;
 
-use super::settings::Settings;
-use super::{BodyLimitFuture, RequestBody, ResponseBody};
+use super::future::BodyLimitFuture;
+use super::request_body::RequestBody;
+use super::response_body::ResponseBody;
 use crate::BoxError;
+use crate::server::policy::Rules;
 
-/// A service with a [`BodyLimitLayer`](super::BodyLimitLayer) applied.
+/// A service with a [`BodyLimitLayer`](crate::server::BodyLimitLayer) applied.
 ///
 /// It is a tower `Service` under the `tower` feature, and a hyper `Service` under `hyper`.
-/// Request bodies must be `Send` and `Unpin`, as hyper's and axum's are, because a refused one is
-/// moved to a task that [drains](super::Linger) it. `Box::pin` one that is not `Unpin`.
+/// Request bodies must be `Send`, as hyper's and axum's are, because one that is left unread is
+/// moved to a task that [drains](crate::server::Linger) it.
 ///
 /// ```
 /// # #[cfg(not(feature = "hyper"))] fn main() {}
@@ -34,15 +38,15 @@ use crate::BoxError;
 /// ```
 #[derive(Clone, Debug)]
 pub struct BodyLimit<S> {
-    pub(super) inner: S,
-    pub(super) settings: Settings,
+    pub(crate) inner: S,
+    pub(crate) rules: Arc<Rules>,
 }
 
 #[cfg(feature = "tower")]
 impl<S, B, R> tower_service::Service<Request<B>> for BodyLimit<S>
 where
     S: tower_service::Service<Request<RequestBody<B>>, Response = Response<R>>,
-    B: Body<Data = Bytes> + Send + Unpin + 'static,
+    B: Body<Data = Bytes> + Send + 'static,
     B::Error: Into<BoxError>,
 {
     type Response = Response<ResponseBody<R>>;
@@ -58,7 +62,7 @@ where
 
     #[inline]
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        BodyLimitFuture::start(&self.settings, request, |request| self.inner.call(request))
+        BodyLimitFuture::start(&self.rules, request, |request| self.inner.call(request))
     }
 }
 
@@ -66,7 +70,7 @@ where
 impl<S, B, R> hyper::service::Service<Request<B>> for BodyLimit<S>
 where
     S: hyper::service::Service<Request<RequestBody<B>>, Response = Response<R>>,
-    B: Body<Data = Bytes> + Send + Unpin + 'static,
+    B: Body<Data = Bytes> + Send + 'static,
     B::Error: Into<BoxError>,
 {
     type Response = Response<ResponseBody<R>>;
@@ -75,6 +79,6 @@ where
 
     #[inline]
     fn call(&self, request: Request<B>) -> Self::Future {
-        BodyLimitFuture::start(&self.settings, request, |request| self.inner.call(request))
+        BodyLimitFuture::start(&self.rules, request, |request| self.inner.call(request))
     }
 }

@@ -1,8 +1,7 @@
 //! A cap on the body bytes of all requests in flight.
 
-use std::mem;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::{Limit, OverBudget};
@@ -74,44 +73,54 @@ impl Budget {
 
 /// One request's share of a budget, given back when dropped.
 #[derive(Debug)]
-pub(super) struct Charge {
+pub(crate) struct Charge {
     budget: Budget,
-    held: u64,
+    /// Bytes that another charge already covers.
+    prepaid: u64,
+    held: Mutex<u64>,
 }
 
 impl Charge {
-    /// The charge for a request that a nested layer puts under `budget`.
-    pub(super) fn move_to(current: Option<Self>, budget: Option<&Budget>) -> Option<Self> {
-        let held: u64 = match current {
-            Some(mut same) if Arc::ptr_eq(&same.budget.used, &budget?.used) => {
-                mem::take(&mut same.held)
-            }
-            _ => 0,
-        };
-        budget.cloned().map(|budget| Self { budget, held })
+    /// A charge for a request that is made out of the one that `parent` is for, if any.
+    pub(crate) fn new(budget: &Budget, parent: Option<&Self>) -> Arc<Self> {
+        let parent: Option<&Self> = parent.filter(|parent| parent.is_to(budget));
+        Arc::new(Self {
+            budget: budget.clone(),
+            prepaid: parent.map_or(0, |parent| *parent.lock()),
+            held: Mutex::new(0),
+        })
+    }
+
+    pub(crate) fn is_to(&self, budget: &Budget) -> bool {
+        Arc::ptr_eq(&self.budget.used, &budget.used)
     }
 
     /// Holds `bytes` in all. Every layer reports its own count and the largest one stands, which is
     /// how a byte that passes several layers is charged once.
-    pub(super) fn raise_to(&mut self, bytes: u64) -> Result<(), OverBudget> {
-        if bytes <= self.held {
+    pub(crate) fn raise_to(&self, bytes: u64) -> Result<(), OverBudget> {
+        let (bytes, mut held) = (bytes.saturating_sub(self.prepaid), self.lock());
+        if bytes <= *held {
             return Ok(());
         }
         // Failing and giving back are one step. Otherwise requests that each hold a part of the
         // budget could all fail at once.
         let mut fits: bool = false;
         let _ = self.budget.used.fetch_update(Relaxed, Relaxed, |used| {
-            let others: u64 = used - self.held;
+            let others: u64 = used - *held;
             fits = bytes <= self.budget.limit().as_u64() - others;
             Some(if fits { others + bytes } else { others })
         });
-        self.held = if fits { bytes } else { 0 };
+        *held = if fits { bytes } else { 0 };
         fits.then_some(()).ok_or(self.budget.refusal)
+    }
+
+    fn lock(&self) -> MutexGuard<'_, u64> {
+        self.held.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Drop for Charge {
     fn drop(&mut self) {
-        self.budget.used.fetch_sub(self.held, Relaxed);
+        self.budget.used.fetch_sub(*self.lock(), Relaxed);
     }
 }

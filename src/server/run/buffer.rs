@@ -10,19 +10,21 @@ use http::request::Parts;
 use http::{Request, Response};
 use http_body::Body;
 
-use super::gate::Gate;
-use super::settings::Settings;
-use super::{BodyLimitFuture, RequestBody, ResponseBody};
+use super::answer::Answerer;
+use super::entry::enter;
+use super::future::BodyLimitFuture;
+use super::request_body::RequestBody;
+use super::response_body::ResponseBody;
 use crate::body::collect::{Collect, collect};
 use crate::{BoxError, BufferedBody, Error};
 
 /// Reads the whole request body, then calls the handler with it as one frame.
 ///
-/// axum's extractors, like `collect`, keep every frame until the end, so a body sent in tiny chunks
-/// costs them many times its size. Behind this layer it costs its size. The handler is not called
-/// at all for a body that fails.
+/// axum's extractors, like `collect`, keep every frame until the end and then copy them all, so a
+/// body costs them twice its size. Behind this layer it costs its size. The handler is not called at
+/// all for a body that fails.
 ///
-/// Nest it inside the [`BodyLimitLayer`](super::BodyLimitLayer)s of its route, whose limit and
+/// Nest it inside the [`BodyLimitLayer`](crate::server::BodyLimitLayer)s of its route, whose limit and
 /// settings it takes. With none outside it, the limit is 1 MiB.
 ///
 /// ```
@@ -136,7 +138,7 @@ where
     B::Error: Into<BoxError>,
 {
     fn start(request: Request<B>, inner: S, call: Call<S, F>) -> Self {
-        let accept = |gate: Option<Gate>, request: Request<RequestBody<B>>| {
+        let accept = |answerer: Option<Answerer>, request: Request<RequestBody<B>>| {
             let (head, body) = request.into_parts();
             let room: u64 = body.limit().as_u64();
             let reading: Reading<S, B, F> = Reading {
@@ -145,14 +147,13 @@ where
                 inner,
                 call,
             };
-            (gate, Some(reading))
+            (answerer, Some(reading))
         };
-        let (gate, reading) = Gate::admit(&Settings::INHERIT, request, accept, |gate, _| {
-            (Some(gate), None)
-        });
+        let (answerer, reading) =
+            enter(None, request, accept, |answerer, _| (Some(answerer), None));
         Self {
             reading,
-            answering: BodyLimitFuture::idle(gate),
+            answering: BodyLimitFuture::idle(answerer),
         }
     }
 }

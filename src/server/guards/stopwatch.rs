@@ -6,46 +6,67 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+/// The longest that a waiting reader goes without looking at the clock.
+pub(super) const TICK: Duration = Duration::from_secs(1);
+/// A tick that is this much overdue shows that the server was not running.
+const LATE: Duration = Duration::from_millis(250);
+
 /// Adds up the time from each `Pending` to the wake-up that follows it.
 ///
 /// Stopping at the next poll instead would blame the client for a handler that did other work in
-/// between, as in a `select!`, and for an overloaded executor.
-#[derive(Debug, Default)]
+/// between, as in a `select!`, and for an overloaded executor. A server that is paused delays the
+/// wake-up itself, so a wait counts only up to the tick that should have ended it.
+#[derive(Debug)]
 pub(super) struct Stopwatch {
     waited: Duration,
     pending_since: Option<Instant>,
-    /// Made at the first `Pending`.
-    relay: Option<(Arc<Relay>, Waker)>,
+    next_tick: Option<Instant>,
+    missed_a_tick: bool,
+    relay: Arc<Relay>,
+    waker: Waker,
 }
 
 impl Stopwatch {
+    pub(super) fn new() -> Self {
+        let relay: Arc<Relay> = Arc::default();
+        Self {
+            waited: Duration::ZERO,
+            pending_since: None,
+            next_tick: None,
+            missed_a_tick: false,
+            waker: relay.clone().into(),
+            relay,
+        }
+    }
+
     /// The time waited, up to the last poll.
     pub(super) fn waited(&self) -> Duration {
         self.waited
     }
 
+    pub(super) fn missed_a_tick(&self) -> bool {
+        self.missed_a_tick
+    }
+
+    /// Notes when a timer will have the source polled again.
+    pub(super) fn expect_tick(&mut self, at: Instant) {
+        self.next_tick = Some(at);
+    }
+
     pub(super) fn poll<T>(
         &mut self,
         cx: &mut Context<'_>,
-        mut source: impl FnMut(&mut Context<'_>) -> Poll<T>,
+        source: impl FnOnce(&mut Context<'_>) -> Poll<T>,
     ) -> Poll<T> {
-        if self.relay.is_none() {
-            if let ready @ Poll::Ready(_) = source(cx) {
-                return ready;
-            }
-        }
-        let (relay, waker) = self.relay.get_or_insert_with(|| {
-            let relay: Arc<Relay> = Arc::default();
-            (relay.clone(), relay.into())
-        });
-
-        let woken: Option<Instant> = relay.arm(cx.waker());
+        let woken: Option<Instant> = self.relay.arm(cx.waker());
         if let Some(since) = self.pending_since.take() {
-            self.waited += woken
-                .unwrap_or_else(Instant::now)
-                .saturating_duration_since(since);
+            let mut until: Instant = woken.unwrap_or_else(Instant::now);
+            if let Some(tick) = self.next_tick.take().filter(|&tick| until > tick + LATE) {
+                (until, self.missed_a_tick) = (tick, true);
+            }
+            self.waited += until.saturating_duration_since(since);
         }
-        let poll: Poll<T> = source(&mut Context::from_waker(waker));
+        let poll: Poll<T> = source(&mut Context::from_waker(&self.waker));
         self.pending_since = poll.is_pending().then(Instant::now);
         poll
     }

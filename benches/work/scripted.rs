@@ -1,0 +1,69 @@
+//! A connection in memory. With no kernel to split or batch its bytes, instruction counts repeat.
+
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+/// A client that sends one request again and again, each time once the last has been answered.
+pub struct Scripted {
+    request: Vec<u8>,
+    count: usize,
+    sent: usize,
+    pub answered: usize,
+    reader: Option<Waker>,
+}
+
+impl Scripted {
+    pub fn new(request: Vec<u8>, count: usize) -> Self {
+        Self {
+            request,
+            count,
+            sent: 0,
+            answered: 0,
+            reader: None,
+        }
+    }
+}
+
+impl AsyncRead for Scripted {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        if self.sent > self.answered {
+            self.reader = Some(cx.waker().clone());
+            return Poll::Pending;
+        }
+        if self.sent < self.count {
+            self.sent += 1;
+            buf.put_slice(&self.request);
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for Scripted {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        response: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        assert!(response.ends_with(b"\r\n\r\nok"));
+        self.answered += 1;
+        if let Some(reader) = self.reader.take() {
+            reader.wake();
+        }
+        Poll::Ready(Ok(response.len()))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}

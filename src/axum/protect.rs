@@ -1,0 +1,37 @@
+//! The one line.
+
+use crate::Limit;
+use crate::server::{BodyLimitLayer, Pace};
+
+/// Protects every route of an axum app from bodies that are too large or too slow.
+///
+/// It is [`BodyLimitLayer::overridable`] with [`Pace::standard`], so a route can have another limit
+/// with a layer of its own, and every builder method still applies. It sets no
+/// [`Budget`](crate::server::Budget), since no size suits every server.
+///
+/// axum's extractors have a limit of their own, 2 MiB by default. Here it follows the limit in force,
+/// through nested layers too. It is not turned off, so it still caps a body that other middleware
+/// expands. To raise a route's limit, use a `BodyLimitLayer` and not axum's `DefaultBodyLimit`.
+///
+/// ```
+/// use axum::{Router, body::{Body, Bytes}, http::Request, routing::post};
+/// use body_limit::{Limit, axum::protect, server::BodyLimitLayer};
+/// use tower::ServiceExt;
+///
+/// # #[tokio::main] async fn main() {
+/// let len = |body: Bytes| async move { body.len().to_string() };
+/// let app = Router::new()
+///     .route("/comment", post(len))
+///     .route("/photo", post(len).layer(BodyLimitLayer::new(Limit::mib(10))))
+///     .layer(protect(Limit::mib(1)));
+///
+/// let send = |path| app.clone().oneshot(Request::post(path).body(Body::from(vec![0; 5 << 20])).unwrap());
+/// assert_eq!(send("/comment").await.unwrap().status(), 413);
+/// assert_eq!(send("/photo").await.unwrap().status(), 200);
+/// # }
+/// ```
+pub fn protect(limit: impl Into<Limit>) -> BodyLimitLayer {
+    BodyLimitLayer::overridable(limit)
+        .pace(Pace::standard())
+        .setting_axum_limit()
+}

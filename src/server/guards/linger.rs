@@ -1,0 +1,118 @@
+//! Reads and discards the rest of an upload that has been answered early.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body::Body;
+use http_body_util::BodyExt;
+use http_body_util::combinators::UnsyncBoxBody;
+use tokio::runtime::Handle;
+use tokio::task::AbortHandle;
+use tokio::time::timeout;
+
+use crate::meter::Meter;
+use crate::{Cap, Limit};
+
+/// How much of an unread upload is read and thrown away, so that the client can read its answer.
+///
+/// Closing a socket that has unread data resets the connection, which destroys the response on the
+/// client's side. On HTTP/2, some clients lose the response when their stream is reset. So the layer
+/// drains the upload after any early answer but a 408: its own 413, or a handler's 401, 404 or 307.
+/// It stops at the first of three caps, and holds one frame at a time.
+///
+/// On HTTP/1 the answer says `Connection: close`, unless at most 64 KiB of the upload is left or the
+/// answer is a success to an upload of unknown size. On HTTP/2, draining starts as soon as the
+/// handler drops the body, so that it does not hold up the connection's other streams.
+///
+/// ```
+/// use std::time::Duration;
+/// use body_limit::{Limit, server::{BodyLimitLayer, Linger}};
+///
+/// let brief = Linger::new().limit(Limit::mib(8)).deadline(Duration::from_secs(5));
+/// let layer = BodyLimitLayer::new(Limit::mib(1)).linger(brief);
+/// ```
+///
+/// # Runtime and shutdown
+///
+/// Draining is a tokio task, and needs the runtime's timers to be enabled. Outside a tokio runtime it
+/// is skipped. A connection stays open while it drains, so a graceful shutdown can take as long as
+/// the [deadline](Self::deadline). The task ends when its connection or its runtime does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Linger {
+    limit: Limit,
+    deadline: Duration,
+    idle_timeout: Duration,
+}
+
+impl Linger {
+    /// Up to 64 MiB, 30 seconds in all, and 5 seconds of silence.
+    pub const fn new() -> Self {
+        Self {
+            limit: Limit::mib(64),
+            deadline: Duration::from_secs(30),
+            idle_timeout: Duration::from_secs(5),
+        }
+    }
+
+    /// The most bytes to discard. The default is 64 MiB.
+    pub fn limit(mut self, limit: impl Into<Limit>) -> Self {
+        self.limit = limit.into();
+        self
+    }
+
+    /// The longest time in all. The default is 30 seconds.
+    pub const fn deadline(mut self, deadline: Duration) -> Self {
+        self.deadline = deadline;
+        self
+    }
+
+    /// The longest silence. The default is 5 seconds.
+    pub const fn idle_timeout(mut self, timeout: Duration) -> Self {
+        self.idle_timeout = timeout;
+        self
+    }
+
+    /// Whether the byte cap lets `len` bytes be drained.
+    pub(crate) fn covers(&self, len: u64) -> bool {
+        len <= self.limit.as_u64()
+    }
+
+    /// Starts the task, if there is a runtime to run it.
+    pub(crate) fn start(self, unread: Unread) -> Option<AbortHandle> {
+        let runtime: Handle = Handle::try_current().ok()?;
+        let task = async move { timeout(self.deadline, self.drain(unread)).await };
+        Some(runtime.spawn(task).abort_handle())
+    }
+
+    async fn drain(self, Unread(mut body): Unread) {
+        let mut meter: Meter = Meter::new(self.limit, Cap::Size);
+        while let Ok(Some(Ok(frame))) = timeout(self.idle_timeout, body.frame()).await {
+            if meter.count_frame(&frame).is_err() {
+                break;
+            }
+            tokio::task::consume_budget().await;
+        }
+    }
+}
+
+impl Default for Linger {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// The rest of an upload.
+#[derive(Debug)]
+pub(crate) struct Unread(UnsyncBoxBody<Bytes, ()>);
+
+impl Unread {
+    pub(crate) fn new(body: impl Body<Data = Bytes> + Send + 'static) -> Self {
+        Self(body.map_err(drop).boxed_unsync())
+    }
+
+    /// Its size, where that is known.
+    pub(crate) fn size(&self) -> Option<u64> {
+        self.0.size_hint().exact()
+    }
+}

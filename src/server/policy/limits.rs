@@ -1,0 +1,92 @@
+//! How the size limits of nested layers combine.
+
+use super::settings::Kind;
+use crate::meter::Meter;
+use crate::{Cap, Limit};
+
+/// The limit at each point where bytes are counted, from the outermost layer to one inside it.
+/// A point's place in that order is its level.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Limits(Vec<Level>);
+
+#[derive(Clone, Copy, Debug)]
+struct Level {
+    limit: Limit,
+    /// The most that this limit, or that of a layer inside, can become.
+    ceiling: Limit,
+    kind: Kind,
+    cap: Cap,
+}
+
+impl Level {
+    fn new(limit: Limit, kind: Kind, outer_ceiling: Limit, cap: Cap) -> Self {
+        let limit: Limit = limit.min(outer_ceiling);
+        let ceiling: Limit = match kind {
+            Kind::Ceiling => limit,
+            Kind::Overridable => outer_ceiling,
+        };
+        Self {
+            limit,
+            ceiling,
+            kind,
+            cap,
+        }
+    }
+}
+
+impl Limits {
+    #[inline]
+    pub(crate) fn innermost(&self) -> usize {
+        self.0.len() - 1
+    }
+
+    /// A fresh counter for `level`. A level further in than these limits go has the innermost's.
+    #[inline]
+    pub(crate) fn meter(&self, level: usize) -> Meter {
+        let level: &Level = &self.0[level.min(self.innermost())];
+        Meter::new(level.limit, level.cap)
+    }
+
+    /// Whether the innermost level counts decoded bytes.
+    pub(crate) fn are_decoded(&self) -> bool {
+        self.0.last().is_some_and(|level| level.cap == Cap::Decoded)
+    }
+
+    /// These limits with another layer inside.
+    ///
+    /// `wire` is for a layer that sees decoded bytes, yet has a separate limit for the encoded ones.
+    pub(super) fn nested(&self, limit: Limit, wire: Option<Limit>, kind: Kind) -> Self {
+        let level: Level = match self.0.last() {
+            Some(outer) => Level::new(limit, kind, outer.ceiling, outer.cap),
+            None => Level::new(limit, kind, Limit::UNLIMITED, Cap::Size),
+        };
+        let mut levels: Vec<Level> = [&self.0[..], &[level]].concat();
+        let mut replaces: bool = true;
+        for outer in levels.iter_mut().rev().skip(1) {
+            replaces &= outer.kind == Kind::Overridable;
+            match (replaces, wire.filter(|_| outer.cap == Cap::Wire)) {
+                (true, wire) => outer.limit = wire.unwrap_or(level.limit).min(outer.ceiling),
+                (false, Some(wire)) => outer.limit = wire.min(outer.limit),
+                (false, None) => {}
+            }
+        }
+        Self(levels)
+    }
+
+    /// Makes all the levels so far caps on wire bytes, and adds one for what they decode to.
+    pub(super) fn decoded(mut self, limit: Limit, kind: Kind) -> Self {
+        self.0.iter_mut().for_each(|level| level.cap = Cap::Wire);
+        self.0
+            .push(Level::new(limit, kind, Limit::UNLIMITED, Cap::Decoded));
+        self
+    }
+
+    /// These limits, with none lower than it is in `other`.
+    pub(super) fn at_least(&self, other: &Self) -> Self {
+        let mut raised: Self = self.clone();
+        for (level, other) in raised.0.iter_mut().zip(&other.0) {
+            level.limit = level.limit.max(other.limit);
+        }
+        raised
+    }
+}

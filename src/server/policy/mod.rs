@@ -1,0 +1,86 @@
+//! What layers were told, and what that adds up to. Plain values: no lock, clock or body.
+
+mod limits;
+pub(super) mod settings;
+
+use std::sync::Arc;
+
+use limits::Limits;
+use settings::{Options, Settings};
+
+use crate::Limit;
+
+/// What is in force at one layer, given the layers outside it. The default is no layer at all.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Policy {
+    pub(crate) limits: Limits,
+    /// The level at which this layer counts what reaches it. If it decodes, the next level is the
+    /// cap on its output.
+    pub(crate) level: usize,
+    pub(crate) options: Options,
+}
+
+/// Whether a request's headers say that its body is encoded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Content {
+    Plain,
+    Encoded,
+}
+
+impl Policy {
+    /// The policy at a layer that has `settings`, with `limit` for this request, inside this one.
+    ///
+    /// The outermost layer that asks for decoding does the work, and removes the header. So a body
+    /// that is still marked as encoded further in is another one, made by a handler.
+    pub(crate) fn nested(&self, settings: &Settings, limit: Limit, content: Content) -> Self {
+        let already_decoded: bool = self.limits.are_decoded() && content == Content::Plain;
+        let mut limits: Limits = match settings.decoded_limit {
+            Some(decoded) if already_decoded => {
+                self.limits.nested(decoded, Some(limit), settings.kind)
+            }
+            _ => self.limits.nested(limit, None, settings.kind),
+        };
+        let level: usize = limits.innermost();
+        if let (Some(decoded), false) = (settings.decoded_limit, already_decoded) {
+            limits = limits.decoded(decoded, settings.kind);
+        }
+        Self {
+            limits,
+            level,
+            options: settings.options.inside(&self.options),
+        }
+    }
+
+    /// The policy for a body that `reader`, the policy of another request, is reading from. That
+    /// request keeps to its own limits, and may take only a part of the body, so it lowers none.
+    pub(crate) fn read_by(&self, reader: &Self) -> Self {
+        Self {
+            limits: reader.limits.at_least(&self.limits),
+            ..reader.clone()
+        }
+    }
+
+    /// The most that the handler can read.
+    #[inline]
+    pub(crate) fn limit(&self) -> Limit {
+        self.limits.meter(self.limits.innermost()).limit()
+    }
+}
+
+/// One layer, as it is shared by all its services and requests.
+#[derive(Debug)]
+pub(crate) struct Rules {
+    pub(crate) settings: Settings,
+    /// The policy when there is no layer outside, worked out in advance.
+    pub(crate) alone: Arc<Policy>,
+}
+
+impl Rules {
+    pub(crate) fn new(settings: Settings) -> Self {
+        let alone: Policy = Policy::default().nested(&settings, settings.limit, Content::Plain);
+        Self {
+            settings,
+            alone: alone.into(),
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! What one layer has been told, and which settings a nested layer takes from those outside it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use http::Response;
+use http::request::Parts;
+
+use crate::server::guards::{budget::Budget, linger::Linger, pace::Pace};
+use crate::server::rejection::RejectionBody;
+use crate::{Error, Limit};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Settings {
+    pub(crate) limit: Limit,
+    pub(crate) kind: Kind,
+    /// The cap on decoded bytes, if this layer asks for decoding.
+    pub(crate) decoded_limit: Option<Limit>,
+    pub(crate) options: Options,
+}
+
+/// Whether a nested layer may raise a limit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Kind {
+    #[default]
+    Ceiling,
+    Overridable,
+}
+
+/// The settings that are those of the innermost layer that gives them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    pub(crate) linger: Setting<Linger>,
+    pub(crate) pace: Setting<Pace>,
+    pub(crate) budget: Setting<Budget>,
+    pub(crate) on_reject: Option<Hook<Render>>,
+    #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+    pub(crate) decoding: Option<crate::decode::Decoding>,
+    /// Whether axum's own limit is kept equal to ours.
+    #[cfg(feature = "axum")]
+    pub(crate) sets_axum_limit: bool,
+}
+
+impl Options {
+    pub(super) fn inside(&self, outer: &Self) -> Self {
+        Self {
+            linger: self.linger.or(&outer.linger),
+            pace: self.pace.or(&outer.pace),
+            budget: self.budget.or(&outer.budget),
+            on_reject: self.on_reject.clone().or_else(|| outer.on_reject.clone()),
+            #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+            decoding: self.decoding.or(outer.decoding),
+            #[cfg(feature = "axum")]
+            sets_axum_limit: self.sets_axum_limit || outer.sets_axum_limit,
+        }
+    }
+
+    /// Linger alone is on by default.
+    pub(crate) fn linger(&self) -> Option<Linger> {
+        match self.linger {
+            Setting::Inherit => Some(Linger::new()),
+            Setting::Off => None,
+            Setting::On(linger) => Some(linger),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) enum Setting<T> {
+    #[default]
+    Inherit,
+    Off,
+    On(T),
+}
+
+impl<T: Clone> Setting<T> {
+    #[inline]
+    pub(crate) fn get(&self) -> Option<&T> {
+        match self {
+            Self::On(value) => Some(value),
+            Self::Inherit | Self::Off => None,
+        }
+    }
+
+    fn or(&self, outer: &Self) -> Self {
+        match self {
+            Self::Inherit => outer.clone(),
+            Self::Off | Self::On(_) => self.clone(),
+        }
+    }
+}
+
+pub(crate) type Render = dyn Fn(&Error, &Parts) -> Response<RejectionBody> + Send + Sync;
+
+/// A closure of the user's.
+pub(crate) struct Hook<F: ?Sized>(pub(crate) Arc<F>);
+
+impl<F: ?Sized> Clone for Hook<F> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<F: ?Sized> fmt::Debug for Hook<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Hook(..)")
+    }
+}

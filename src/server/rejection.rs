@@ -1,0 +1,72 @@
+//! The response to a request that has been refused.
+
+use std::pin::Pin;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use http::header::VARY;
+use http::{HeaderMap, StatusCode};
+use http_body::{Body, Frame, SizeHint};
+use http_body_util::BodyExt;
+use http_body_util::combinators::UnsyncBoxBody;
+
+use crate::BoxError;
+
+/// The extension that marks a response as a rejection.
+#[derive(Clone, Debug)]
+pub(super) struct Rejection {
+    pub(super) status: StatusCode,
+}
+
+/// Carries over what holds for any answer to the request, so that a browser may read this one.
+/// Everything else was said of a success that did not happen.
+pub(super) fn keep_cors_headers(replaced: &HeaderMap, rejection: &mut HeaderMap) {
+    for name in replaced.keys() {
+        let is_cors: bool = name.as_str().starts_with("access-control-");
+        if name == VARY || (is_cors && !rejection.contains_key(name)) {
+            for value in replaced.get_all(name) {
+                if !rejection.get_all(name).iter().any(|known| known == value) {
+                    rejection.append(name, value.clone());
+                }
+            }
+        }
+    }
+}
+
+/// The body of a rejection. The mutex is there only to keep the response body `Sync`.
+pub(crate) struct RejectionBody(Mutex<UnsyncBoxBody<Bytes, BoxError>>);
+
+impl RejectionBody {
+    pub(super) fn new<B>(body: B) -> Self
+    where
+        B: Body<Data = Bytes> + Send + 'static,
+        B::Error: Into<BoxError>,
+    {
+        Self(Mutex::new(body.map_err(Into::into).boxed_unsync()))
+    }
+
+    fn lock(&self) -> MutexGuard<'_, UnsyncBoxBody<Bytes, BoxError>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Body for RejectionBody {
+    type Data = Bytes;
+    type Error = BoxError;
+
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
+        Pin::new(&mut *self.lock()).poll_frame(cx)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.lock().is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.lock().size_hint()
+    }
+}

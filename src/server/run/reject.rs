@@ -1,0 +1,32 @@
+//! Turns a request's refusal into its rejection.
+
+use std::sync::Arc;
+
+use http::Response;
+use http::request::Parts;
+
+use super::shared::Shared;
+use crate::Error;
+use crate::error::sticky::Sticky;
+use crate::server::policy::settings::Hook;
+use crate::server::rejection::{Rejection, RejectionBody};
+
+/// Builds the rejection. The user's hook builds it the first time, and is not called again.
+#[cold]
+pub(super) fn reject(shared: &Shared, refusal: &Sticky) -> Response<RejectionBody> {
+    let mut state = shared.lock();
+    let head: Option<Arc<Parts>> = state.head.take();
+    let hook = state.policy.options.on_reject.clone().zip(head);
+    drop(state);
+
+    let error: &Error = refusal.get();
+    let mut response: Response<RejectionBody> = match hook {
+        Some((Hook(render), head)) => render(error, &head),
+        None => error.to_response().map(RejectionBody::new),
+    };
+    error.add_headers(response.headers_mut());
+    let status = response.status();
+    response.extensions_mut().insert(Rejection { status });
+    shared.lock().rejected_with = Some(status);
+    response
+}

@@ -1,0 +1,122 @@
+//! The body that a handler reads.
+
+use std::fmt;
+use std::pin::Pin;
+use std::task::Context;
+
+use bytes::Bytes;
+use http_body::{Body, SizeHint};
+
+use super::reader::Reader;
+use crate::body::PolledFrame;
+use crate::body::collect::collect;
+use crate::meter::Meter;
+use crate::{BoxError, BufferedBody, Cap, Error, Limit, LimitedBody};
+
+pin_project_lite::pin_project! {
+    /// The request body inside a [`BodyLimit`](crate::server::BodyLimit).
+    ///
+    /// It fails when any limit of any layer trips, and later reads repeat the error. A handler need
+    /// not act on it, since the layer answers. A handler that skips 128 errors in a row is cancelled,
+    /// and such a loop in a task of its own, or over a broken connection, is given an end of stream.
+    ///
+    /// Frames under 4 KiB are copied after the first eight, so that they do not keep the connection's
+    /// buffers alive. For a reader that keeps a thousand frames or more, they are also merged, which
+    /// can delay one under 256 bytes by 50 ms. A reader that streams is never delayed.
+    pub struct RequestBody<B> {
+        #[pin]
+        content: Content<B>,
+    }
+}
+
+pin_project_lite::pin_project! {
+    #[project = ContentProjection]
+    enum Content<B> {
+        // It says that it has ended, and is counted all the same.
+        Absent { #[pin] body: LimitedBody<B> },
+        Present { reader: Reader<B> },
+    }
+}
+
+impl<B> RequestBody<B> {
+    /// The most that this body can yield.
+    pub fn limit(&self) -> Limit {
+        match &self.content {
+            Content::Absent { body } => body.limit(),
+            Content::Present { reader } => reader.limit(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn absent(inner: B, limit: Limit) -> Self {
+        let meter: Meter = Meter::new(limit, Cap::Size);
+        let body: LimitedBody<B> = LimitedBody { inner, meter };
+        Self {
+            content: Content::Absent { body },
+        }
+    }
+
+    #[inline]
+    pub(super) fn present(reader: Reader<B>) -> Self {
+        Self {
+            content: Content::Present { reader },
+        }
+    }
+}
+
+impl<B> RequestBody<B>
+where
+    B: Body<Data = Bytes>,
+    B::Error: Into<BoxError>,
+{
+    /// Reads the rest of the body into one buffer, as [`LimitedBody::bytes`] does.
+    ///
+    /// # Errors
+    ///
+    /// Any [`Error`]: the limit that tripped, or the failure of the connection.
+    pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>> {
+        let room: u64 = self.limit().as_u64();
+        collect(self, room, BufferedBody::into_data)
+    }
+}
+
+impl<B> Body for RequestBody<B>
+where
+    B: Body<Data = Bytes>,
+    B::Error: Into<BoxError>,
+{
+    type Data = Bytes;
+    type Error = Error;
+
+    #[inline]
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> PolledFrame {
+        match self.project().content.project() {
+            ContentProjection::Absent { body } => body.poll_frame(cx),
+            ContentProjection::Present { reader } => reader.poll_frame(cx),
+        }
+    }
+
+    #[inline]
+    fn is_end_stream(&self) -> bool {
+        match &self.content {
+            Content::Absent { body } => body.is_end_stream(),
+            Content::Present { reader } => reader.is_end_stream(),
+        }
+    }
+
+    #[inline]
+    fn size_hint(&self) -> SizeHint {
+        match &self.content {
+            Content::Absent { body } => body.size_hint(),
+            Content::Present { reader } => reader.size_hint(),
+        }
+    }
+}
+
+impl<B> fmt::Debug for RequestBody<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RequestBody")
+            .field("limit", &self.limit())
+            .finish_non_exhaustive()
+    }
+}

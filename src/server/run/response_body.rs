@@ -1,0 +1,170 @@
+//! The body that the layer answers with.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::{fmt, mem};
+
+use bytes::Bytes;
+use http_body::{Body, Frame, SizeHint};
+
+use super::reject::reject;
+use super::shared::Shared;
+use crate::BoxError;
+use crate::error::sticky::Sticky;
+use crate::server::rejection::RejectionBody;
+
+type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
+
+pin_project_lite::pin_project! {
+    /// The response body of a [`BodyLimit`](crate::server::BodyLimit): the handler's, or a rejection.
+    ///
+    /// If a limit trips while the handler's body is streaming, it fails and never ends cleanly.
+    pub struct ResponseBody<B> {
+        #[pin]
+        content: Content<B>,
+        unfinished: Option<Unfinished>,
+    }
+}
+
+pin_project_lite::pin_project! {
+    #[project = ContentProjection]
+    enum Content<B> {
+        Handler { #[pin] body: B },
+        Rejection { body: RejectionBody },
+    }
+}
+
+/// A request whose body is still being read, or is still to be drained, when its response leaves.
+struct Unfinished {
+    shared: Arc<Shared>,
+    /// Whether the upload is yet to be told that the response's head is out.
+    upload_waits: bool,
+    /// Whether a refusal would be news.
+    may_abort: bool,
+}
+
+impl<B> ResponseBody<B> {
+    #[inline]
+    pub(super) fn new(body: B) -> Self {
+        Self {
+            content: Content::Handler { body },
+            unfinished: None,
+        }
+    }
+
+    pub(super) fn rejection(body: RejectionBody) -> Self {
+        Self {
+            content: Content::Rejection { body },
+            unfinished: None,
+        }
+    }
+
+    /// Has this body see the request out. `refusal` is what the response already accounts for.
+    pub(super) fn finish(&mut self, shared: Arc<Shared>, refusal: Option<&Sticky>) {
+        self.unfinished = Some(Unfinished {
+            shared,
+            upload_waits: true,
+            may_abort: refusal.is_none(),
+        });
+    }
+
+    #[inline]
+    fn must_abort(&self) -> bool {
+        self.unfinished.as_ref().is_some_and(Unfinished::must_abort)
+    }
+}
+
+/// For middleware further out that makes responses of its own, such as CORS and timeouts.
+impl<B: Default> Default for ResponseBody<B> {
+    fn default() -> Self {
+        Self::new(B::default())
+    }
+}
+
+impl<B> Body for ResponseBody<B>
+where
+    B: Body<Data = Bytes>,
+    B::Error: Into<BoxError>,
+{
+    type Data = Bytes;
+    type Error = BoxError;
+
+    #[inline]
+    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+        let polled: Polled = match self.as_mut().project().content.project() {
+            ContentProjection::Handler { body } => body.poll_frame(cx).map_err(Into::into),
+            ContentProjection::Rejection { body } => Pin::new(body).poll_frame(cx),
+        };
+        let is_last: bool = self.unfinished.is_some() && self.is_end_stream();
+        match self.project().unfinished {
+            Some(unfinished) => unfinished.after_poll(cx, polled, is_last),
+            None => polled,
+        }
+    }
+
+    #[inline]
+    fn is_end_stream(&self) -> bool {
+        match &self.content {
+            Content::Handler { body } => body.is_end_stream() && !self.must_abort(),
+            Content::Rejection { body } => body.is_end_stream(),
+        }
+    }
+
+    #[inline]
+    fn size_hint(&self) -> SizeHint {
+        match &self.content {
+            Content::Handler { .. } if self.must_abort() => SizeHint::default(),
+            Content::Handler { body } => body.size_hint(),
+            Content::Rejection { body } => body.size_hint(),
+        }
+    }
+}
+
+impl<B> fmt::Debug for ResponseBody<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ResponseBody").finish_non_exhaustive()
+    }
+}
+
+impl Unfinished {
+    #[inline]
+    fn must_abort(&self) -> bool {
+        self.may_abort && self.shared.is_refused()
+    }
+
+    fn after_poll(&mut self, cx: &Context<'_>, polled: Polled, is_last: bool) -> Polled {
+        // A body that has ended is about to be dropped, which does this too. Spawning here would
+        // come between its head and its data.
+        if !is_last {
+            self.head_is_out();
+        }
+        if polled.is_pending() {
+            self.shared.lock().watch(cx.waker());
+        }
+        if !self.must_abort() {
+            return polled;
+        }
+        let Some(refusal) = self.shared.lock().refusal.clone() else {
+            return polled;
+        };
+        // Too late to send, but `on_reject` hears of every rejection.
+        drop(reject(&self.shared, &refusal));
+        Poll::Ready(Some(Err(refusal.report().into())))
+    }
+
+    /// hyper polls or drops a body only once it has written the head.
+    fn head_is_out(&mut self) {
+        if mem::take(&mut self.upload_waits) {
+            let mut state = self.shared.lock();
+            let linger = state.linger();
+            state.upload.response_sent(linger);
+        }
+    }
+}
+
+impl Drop for Unfinished {
+    fn drop(&mut self) {
+        self.head_is_out();
+    }
+}

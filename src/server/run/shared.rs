@@ -1,0 +1,238 @@
+//! What all the layers and bodies of one request share.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::task::{Context, Poll, Waker};
+
+use http::StatusCode;
+use http::request::Parts;
+use tokio::time::Instant;
+
+use super::upload::{Transport, Upload};
+use crate::Error;
+use crate::error::sticky::Sticky;
+use crate::server::guards::budget::Charge;
+use crate::server::guards::linger::{Linger, Unread};
+use crate::server::policy::Policy;
+use crate::server::sync::{AtomicUsize, Mutex, MutexGuard};
+
+/// The revision of a request that has been refused. Nothing comes after it.
+const REFUSED: usize = usize::MAX;
+
+/// One request that has a body.
+#[derive(Debug)]
+pub(super) struct Shared {
+    pub(super) origin: Origin,
+    /// Changes with the policy and with a refusal, so that a body need not lock for each frame.
+    revision: AtomicUsize,
+    state: Mutex<State>,
+}
+
+#[derive(Debug)]
+pub(super) enum Origin {
+    Client(Transport),
+    /// Made by middleware or a handler from a clone of another request's extensions. It has the
+    /// policy that the clone carried, and a fate of its own.
+    Parent(Arc<Shared>),
+}
+
+/// Where a layer stands among those of its request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Place {
+    Outermost,
+    Nested,
+}
+
+#[derive(Debug)]
+pub(super) struct State {
+    /// That of the innermost layer so far.
+    pub(super) policy: Arc<Policy>,
+    /// When the pace's deadline falls.
+    pub(super) due: Option<Instant>,
+    pub(super) charge: Option<Arc<Charge>>,
+    /// The request as `on_reject` is to see it. Taking it is what has that called only once.
+    pub(super) head: Option<Arc<Parts>>,
+    /// The first reason for which the request was refused.
+    pub(super) refusal: Option<Sticky>,
+    /// The status of the rejection, once a layer has built it.
+    pub(super) rejected_with: Option<StatusCode>,
+    pub(super) upload: Upload,
+    /// The layers' bodies that may still be read.
+    pub(super) open_bodies: u32,
+    pub(super) handler: Handler,
+    /// Whether a sub-request has been made from this one.
+    pub(super) has_children: bool,
+    /// The task that answers the request, which need not be the one that reads its body.
+    waker: Option<Waker>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Handler {
+    Running,
+    /// It keeps reading although every read fails.
+    Stuck,
+    /// The outermost layer has answered, or been cancelled.
+    Done,
+}
+
+impl Shared {
+    pub(super) const FIRST_REVISION: usize = 1;
+
+    /// A request at its first layer, with that layer's body open.
+    #[inline]
+    pub(super) fn new(origin: Origin, policy: Arc<Policy>, head: Option<Arc<Parts>>) -> Arc<Self> {
+        let (upload, parents_charge) = match &origin {
+            Origin::Client(_) => (Upload::InUse, None),
+            Origin::Parent(parent) => {
+                let mut parent: MutexGuard<'_, State> = parent.revise();
+                parent.has_children = true;
+                (Upload::Gone, parent.charge.clone())
+            }
+        };
+        let budget = policy.options.budget.get();
+        Arc::new(Self {
+            origin,
+            revision: AtomicUsize::new(Self::FIRST_REVISION),
+            state: Mutex::new(State {
+                due: policy
+                    .options
+                    .pace
+                    .get()
+                    .and_then(|pace| pace.due_from_now()),
+                charge: budget.map(|budget| Charge::new(budget, parents_charge.as_deref())),
+                policy,
+                head,
+                refusal: None,
+                rejected_with: None,
+                upload,
+                open_bodies: 1,
+                handler: Handler::Running,
+                has_children: false,
+                waker: None,
+            }),
+        })
+    }
+
+    /// No hook may be called, and no body of this request dropped, under this lock.
+    #[inline]
+    pub(super) fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock()
+    }
+
+    /// Locks in order to change the policy, which every body then reads again.
+    pub(super) fn revise(&self) -> MutexGuard<'_, State> {
+        let state: MutexGuard<'_, State> = self.lock();
+        self.revision
+            .store(self.revision().saturating_add(1), Release);
+        state
+    }
+
+    /// Never zero.
+    #[inline]
+    pub(super) fn revision(&self) -> usize {
+        self.revision.load(Acquire)
+    }
+
+    #[inline]
+    pub(super) fn is_refused(&self) -> bool {
+        self.revision() == REFUSED
+    }
+
+    /// Refuses the request, and returns the reason that counts: the first one given.
+    #[cold]
+    pub(super) fn refuse(&self, error: Error) -> Error {
+        let mut state: MutexGuard<'_, State> = self.lock();
+        let first: Error = state
+            .refusal
+            .get_or_insert_with(|| Sticky::new(error))
+            .report();
+        self.revision.store(REFUSED, Release);
+        wake(state);
+        first
+    }
+
+    /// Asks the layers not to wait for the handler any longer. Ready once they have stopped.
+    #[cold]
+    pub(super) fn poll_cancel_handler(&self, cx: &Context<'_>) -> Poll<()> {
+        let mut state: MutexGuard<'_, State> = self.lock();
+        if state.handler == Handler::Done {
+            return Poll::Ready(());
+        }
+        state.handler = Handler::Stuck;
+        wake(state);
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
+
+    /// Whether the body of the layer at `place` is the one that the connection feeds.
+    #[inline]
+    pub(super) fn is_connections_body(&self, place: Place) -> bool {
+        place == Place::Outermost && matches!(self.origin, Origin::Client(_))
+    }
+
+    /// A layer's body will not be read again. The connection's own comes with any `rest` of it.
+    #[inline]
+    pub(super) fn close_body(&self, place: Place, rest: Option<Unread>) {
+        let mut guard: MutexGuard<'_, State> = self.lock();
+        let state: &mut State = &mut guard;
+        if let (Place::Outermost, Origin::Client(transport)) = (place, &self.origin) {
+            let linger = || linger(&state.policy, state.refusal.as_ref());
+            state.upload.hand_back(rest, *transport, linger);
+        }
+        state.open_bodies -= 1;
+        settle(guard);
+    }
+}
+
+impl State {
+    /// Puts a nested layer's policy in force.
+    pub(super) fn set_policy(&mut self, policy: Arc<Policy>) {
+        self.charge = policy.options.budget.get().map(|budget| {
+            let same: Option<Arc<Charge>> = self.charge.take().filter(|it| it.is_to(budget));
+            same.unwrap_or_else(|| Charge::new(budget, None))
+        });
+        self.policy = policy;
+    }
+
+    /// Whether it has been answered, and nobody can read any more of it.
+    #[inline]
+    pub(super) fn is_over(&self) -> bool {
+        self.handler == Handler::Done && self.open_bodies == 0
+    }
+
+    pub(super) fn linger(&self) -> Option<Linger> {
+        linger(&self.policy, self.refusal.as_ref())
+    }
+
+    /// Has `waker` woken when the request is refused or its handler is stuck.
+    pub(super) fn watch(&mut self, waker: &Waker) {
+        match &mut self.waker {
+            Some(known) => known.clone_from(waker),
+            none => *none = Some(waker.clone()),
+        }
+    }
+}
+
+/// Ends the request, if it is over. Errors, cancellation and panics all come here by way of `Drop`.
+#[inline]
+pub(super) fn settle(mut state: MutexGuard<'_, State>) {
+    if state.is_over() {
+        state.charge = None;
+    }
+}
+
+fn linger(policy: &Policy, refusal: Option<&Sticky>) -> Option<Linger> {
+    match refusal.map(Sticky::get) {
+        // Waiting for a slow client is the very thing that its rejection refuses to do.
+        Some(Error::TooSlow(_)) => None,
+        _ => policy.options.linger(),
+    }
+}
+
+fn wake(mut state: MutexGuard<'_, State>) {
+    let waker: Option<Waker> = state.waker.take();
+    drop(state);
+    if let Some(waker) = waker {
+        waker.wake();
+    }
+}

@@ -1,0 +1,181 @@
+//! Small frames cost a collector little, and a streaming reader no time.
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::{Body, Bytes};
+use body_limit::Limit;
+use body_limit::server::{BodyLimitLayer, RequestBody};
+use futures_util::{StreamExt, stream};
+use http_body::Body as _;
+use http_body_util::BodyExt;
+use tokio::time::Instant;
+use tower::{Layer, ServiceExt};
+
+use crate::harness::{call, fed};
+use crate::support::heap::measure;
+use crate::support::net::post;
+use crate::support::script::{Frames, Script, Step, data, run, trailers};
+use crate::support::{KIB, MIB, for_seeds, pattern};
+
+fn collecting() -> Router {
+    Router::new()
+        .fallback(|body: Bytes| async move { body.len().to_string() })
+        .layer(BodyLimitLayer::new(Limit::mib(1)))
+}
+
+/// The body that a handler is given for `body`.
+fn behind_layer<B>(body: B) -> RequestBody<B>
+where
+    B: http_body::Body<Data = Bytes, Error: Into<axum::BoxError>> + Send + 'static,
+{
+    let (sender, receiver) = std::sync::mpsc::channel();
+    let handler = tower::service_fn(|request: http::Request<RequestBody<B>>| {
+        sender.send(request.into_body()).unwrap();
+        std::future::ready(Ok::<_, Infallible>(http::Response::new(String::new())))
+    });
+    let service = BodyLimitLayer::new(Limit::mib(9)).layer(handler);
+    run(service.oneshot(post("/", body))).unwrap();
+    receiver.recv().unwrap()
+}
+
+/// As hyper does it: a wait before every frame.
+fn one_by_one(len: usize) -> Body {
+    Body::from_stream(stream::iter(0..len).then(|_| async {
+        let mut waited = false;
+        std::future::poll_fn(|cx| match std::mem::replace(&mut waited, true) {
+            true => std::task::Poll::Ready(()),
+            false => {
+                cx.waker().wake_by_ref();
+                std::task::Poll::Pending
+            }
+        })
+        .await;
+        Ok::<_, Infallible>(Bytes::from_static(b"x"))
+    }))
+}
+
+#[test]
+fn one_byte_frames_cost_axums_extractor_under_three_times_their_size() {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .build()
+        .unwrap();
+    for body in [Body::new(Frames::new(vec![0; MIB], 1)), one_by_one(MIB)] {
+        let app = collecting().layer(BodyLimitLayer::overridable(1));
+        let (response, heap) = measure(|| runtime.block_on(call(&app, post("/", body))));
+        assert_eq!(response.body(), "1048576");
+        assert!(heap.peak < 3 * MIB, "{heap:?}");
+    }
+}
+
+#[test]
+fn small_frames_do_not_keep_the_buffers_that_they_were_cut_from() {
+    let slice = |_| Ok::<_, Infallible>(Bytes::from(vec![0; 16 * KIB]).slice(..125));
+    let body = Body::from_stream(stream::iter(0..2000).map(slice));
+    let (response, heap) = measure(|| run(call(&collecting(), post("/", body))));
+    assert_eq!(response.body(), "250000");
+    assert!(heap.peak < MIB, "{heap:?}");
+}
+
+#[test]
+fn a_runtime_without_timers_still_serves_a_collector() {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .build()
+        .unwrap();
+    let response = runtime.block_on(call(&collecting(), post("/", one_by_one(5000))));
+    assert_eq!(response.body(), "5000");
+}
+
+/// Sends messages one at a time to a reader that keeps the last `kept`, and gives the longest wait.
+async fn longest_delay(len: usize, kept: usize) -> Duration {
+    let (feed, body) = fed();
+    let (mut body, mut history) = (behind_layer(body), std::collections::VecDeque::new());
+    let mut longest = Duration::ZERO;
+    for _ in 0..5000 {
+        let sent = Instant::now();
+        feed.send(len);
+        history.push_front(body.frame().await.unwrap().unwrap().into_data().unwrap());
+        assert_eq!(history[0].len(), len);
+        history.truncate(kept);
+        longest = longest.max(sent.elapsed());
+    }
+    longest
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_interactive_stream_is_never_delayed() {
+    for (len, kept) in [(1, 0), (1, 1), (20, 500), (200, 10), (256, usize::MAX)] {
+        assert_eq!(
+            longest_delay(len, kept).await,
+            Duration::ZERO,
+            "{len}, {kept}"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reader_that_keeps_every_tiny_message_waits_50_ms_at_most() {
+    assert_eq!(
+        longest_delay(255, usize::MAX).await,
+        Duration::from_millis(50)
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reader_that_stops_collecting_stops_waiting() {
+    let (feed, body) = fed();
+    let (mut body, mut kept, mut delays) = (behind_layer(body), Vec::new(), Vec::new());
+    for n in 0..4000 {
+        let sent = Instant::now();
+        feed.send(1);
+        let frame = body.frame().await;
+        kept.extend((n < 2000).then_some(frame));
+        delays.push(sent.elapsed().as_millis());
+    }
+    assert_eq!((delays[1999], delays[3999]), (50, 0));
+}
+
+#[test]
+fn bytes_trailers_errors_and_hints_keep_their_order() {
+    for_seeds(30, |rng| {
+        let (input, mut steps) = (pattern(rng.usize(..200_000)), Vec::new());
+        let mut rest = &input[..];
+        while !rest.is_empty() {
+            let most = if rng.u16(..500) == 0 { 9000 } else { 9 };
+            let (piece, after) = rest.split_at(rng.usize(..most).min(rest.len()));
+            steps.push(data(piece));
+            steps.extend((rng.u8(..9) == 0).then_some(Step::Wait));
+            rest = after;
+        }
+        let fails = rng.bool();
+        steps.push(if fails { Step::Fail } else { Step::Trailers });
+        let (mut body, mut frames) = (behind_layer(Script::new(steps)), Vec::new());
+        let last = loop {
+            match run(body.frame()).unwrap().map(|frame| frame.into_data()) {
+                Ok(Ok(data)) => frames.push(data),
+                last => break last,
+            }
+        };
+        assert!(frames.concat() == input);
+        let last = last
+            .ok()
+            .map(|frame| frame.unwrap_err().into_trailers().unwrap());
+        assert_eq!(last, (!fails).then(trailers));
+    });
+
+    let sizes = Frames {
+        rest: pattern(100_000).into(),
+        frame: 7,
+        declared: true,
+    };
+    let (mut body, mut kept, mut left) = (behind_layer(sizes), Vec::new(), 100_000);
+    while let Some(frame) = run(body.frame()) {
+        kept.push(frame.unwrap().into_data().unwrap());
+        left -= kept.last().unwrap().len() as u64;
+        assert_eq!(body.size_hint().exact(), Some(left));
+        assert!(left == 0 || !body.is_end_stream());
+    }
+    assert!(left == 0 && kept.len() < 2000, "{left}, {}", kept.len());
+}

@@ -1,0 +1,135 @@
+//! Requests made from a clone of another's head.
+
+use std::future::ready;
+
+use axum::body::{Body, Bytes};
+use axum::extract::Request;
+use axum::middleware::map_request;
+use axum::{Router, routing};
+use body_limit::server::{BodyLimitLayer, Budget, Pace};
+use futures_util::StreamExt;
+use http::request::Parts;
+
+use crate::harness::{app, call, careless, logging, panicking, trickle};
+use crate::support::net::{post, upload};
+use crate::support::script::Frames;
+
+fn items() -> Router {
+    let limited = |limit| routing::post(careless).layer(BodyLimitLayer::new(limit));
+    Router::new()
+        .route("/small", limited(5))
+        .route("/large", limited(50))
+        .route("/huge", limited(500))
+}
+
+async fn item(head: &Parts, path: &str, len: usize) -> u16 {
+    let mut request = upload(path, len, false);
+    *request.extensions_mut() = head.extensions.clone();
+    let response = call(&items(), request).await;
+    assert!(!response.headers().contains_key("connection"));
+    response.status().as_u16()
+}
+
+#[tokio::test]
+async fn each_item_of_a_batch_has_the_limits_of_its_own_route() {
+    let batch = |head: Parts, body: Body| async move {
+        let mut statuses = Vec::new();
+        for (path, len) in [
+            ("/small", 5),
+            ("/large", 50),
+            ("/small", 6),
+            ("/large", 50),
+            ("/huge", 100),
+            ("/huge", 101),
+        ] {
+            statuses.push(item(&head, path, len).await);
+        }
+        format!("{statuses:?} {}", careless(body).await)
+    };
+    let (ceiling, log) = logging(BodyLimitLayer::new(100));
+    let app = Router::new()
+        .fallback(batch)
+        .layer(BodyLimitLayer::overridable(20))
+        .layer(ceiling);
+    let response = call(&app, upload("/", 20, false)).await;
+    assert_eq!(response.body(), "[200, 200, 413, 200, 200, 413] 20");
+    assert_eq!(
+        *log.lock().unwrap(),
+        ["POST /small None 413", "POST /huge None 413"]
+    );
+    assert_eq!(call(&app, upload("/", 21, false)).await.status(), 413);
+}
+
+fn with_cloned_head(app: Router) -> Router {
+    app.layer(map_request(|request: Request| async {
+        let (head, body) = request.into_parts();
+        Request::from_parts(head.clone(), body)
+    }))
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_route_keeps_its_say_when_middleware_forwards_a_cloned_head() {
+    let budget = Budget::new(30);
+    let pace = Pace::new().idle_timeout(std::time::Duration::from_secs(1));
+    let (outer, log) = logging(
+        BodyLimitLayer::overridable(10)
+            .budget(budget.clone())
+            .pace(pace),
+    );
+    let stack = |route| {
+        with_cloned_head(with_cloned_head(app(route)).layer(BodyLimitLayer::overridable(1)))
+            .layer(outer.clone())
+    };
+
+    let raised = stack(BodyLimitLayer::new(30));
+    for declared in [true, false] {
+        assert_eq!(call(&raised, upload("/", 30, declared)).await.body(), "30");
+        let response = call(&raised, upload("/", 31, declared)).await;
+        assert_eq!(response.status(), 413);
+        assert_eq!(log.lock().unwrap().drain(..).count(), 1);
+    }
+    assert_eq!(
+        call(&raised, post("/", trickle(2, 1, 5000))).await.status(),
+        408
+    );
+    let free = stack(BodyLimitLayer::new(99).without_budget().without_pace());
+    assert_eq!(
+        call(&free, post("/", trickle(3, 33, 5000))).await.body(),
+        "99"
+    );
+    assert_eq!(budget.used(), 0);
+}
+
+#[tokio::test]
+async fn a_cloned_head_does_not_let_a_cut_body_pass_as_whole() {
+    let hide_errors = map_request(|request: Request| async {
+        request.map(|body| {
+            Body::from_stream(body.into_data_stream().take_while(|it| ready(it.is_ok())))
+        })
+    });
+    let route = Router::new()
+        .fallback(panicking)
+        .layer(BodyLimitLayer::new(20));
+    let app = with_cloned_head(route)
+        .layer(hide_errors)
+        .layer(BodyLimitLayer::new(10));
+    for frame in [4, 11] {
+        assert_eq!(
+            call(&app, post("/", Frames::new(vec![0; 11], frame)))
+                .await
+                .status(),
+            413
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_second_attempt_is_not_charged_for_the_same_bytes_again() {
+    let again = |head: Parts, body: Bytes| async move {
+        item(&head, "/large", body.len()).await.to_string()
+    };
+    let app = Router::new()
+        .fallback(again)
+        .layer(BodyLimitLayer::new(99).budget(Budget::new(50)));
+    assert_eq!(call(&app, upload("/", 50, true)).await.body(), "200");
+}
