@@ -20,7 +20,7 @@ pin_project_lite::pin_project! {
     ///
     /// It yields frames of at most 64 KiB, then the trailers. It gives way to other tasks as it works,
     /// and stops working at the limit. Besides those frames it holds only the codec's window and tables.
-    /// A body with no coding passes as it is, under both caps.
+    /// A body with no coding passes as it is, under both caps. One with no bytes is an empty body.
     ///
     /// [`BodyTooLarge::cap`](crate::BodyTooLarge::cap) says which cap was hit. A stream that is
     /// damaged, cut off or followed by other data ends in [`Error::Corrupt`]. A checksum comes last,
@@ -111,7 +111,7 @@ impl<B: Body> DecodedBody<B> {
         let mut meter: Meter = Meter::new(wire_limit, Cap::Wire);
         meter.declare(declared)?;
         decoding.check(encoding)?;
-        let mut decoder: Decoder = Decoder::new(encoding, decoding);
+        let mut decoder: Decoder = Decoder::new(encoding, decoding, declared);
         if encoding == ContentEncoding::Identity {
             decoder.meter.declare(declared)?;
         }

@@ -15,7 +15,8 @@ pub enum Coding {
     /// `deflate` or `x-deflate`, with or without the zlib wrapper. The window is 32 KiB.
     #[cfg(feature = "gzip")]
     Deflate,
-    /// `br`, with a window of up to the standard 16 MiB.
+    /// `br`, with a window of up to the standard 16 MiB. No more of it is allocated than 256 KiB or
+    /// twice the decoded limit.
     #[cfg(feature = "brotli")]
     Brotli,
     /// `zstd`, in any number of frames, with a window of up to 8 MiB (RFC 9659).

@@ -25,7 +25,7 @@ pub struct Decoding {
     /// A bit for each accepted coding.
     codings: u8,
     pub(crate) limit: Limit,
-    max_ratio: Option<u32>,
+    pub(super) max_ratio: Option<u32>,
 }
 
 impl Decoding {
@@ -40,10 +40,12 @@ impl Decoding {
         }
     }
 
-    /// Also refuses a body once it has decoded to more than `ratio` times the wire bytes received so
-    /// far. Off by default.
+    /// Also refuses a body once it has decoded to more than `ratio` times its size on the wire.
+    /// Off by default.
     ///
-    /// The first 64 KiB are exempt, since small honest bodies can compress very well.
+    /// The first 64 KiB are exempt, since small honest bodies can compress very well. A body that
+    /// does not declare its size must also keep to the ratio up to each 16 KiB of wire bytes, so that
+    /// a bomb is stopped early. How a body is split into frames makes no difference.
     pub const fn max_ratio(mut self, ratio: u32) -> Self {
         self.max_ratio = Some(ratio);
         self
@@ -71,13 +73,6 @@ impl Decoding {
                 accepted: Box::new(self.accept_encoding()),
             })),
         }
-    }
-
-    /// The most that the ratio lets `wire` bytes decode to.
-    pub(super) fn ratio_limit(&self, wire: u64) -> Limit {
-        self.max_ratio.map_or(Limit::UNLIMITED, |ratio| {
-            Limit::bytes(wire.saturating_mul(ratio.into())).max(Limit::kib(64))
-        })
     }
 
     fn accepts(&self, coding: Coding) -> bool {

@@ -10,6 +10,8 @@ mod codec;
 mod coding;
 pub(crate) mod decoder;
 mod decoding;
+mod ratio;
+mod stream;
 
 pub use body::DecodedBody;
 pub use coding::Coding;

@@ -44,7 +44,8 @@ impl Content {
             .map_err(|error| unread(error.into()))?
             .into_parts();
         let legacy_charset: Option<&'static str> = check_content_type(&head.headers, format)?;
-        if content_codings(&head.headers).next().is_some() {
+        let is_empty: bool = body.is_end_stream() || body.size_hint().exact() == Some(0);
+        if !is_empty && content_codings(&head.headers).next().is_some() {
             let accepted: Box<HeaderValue> = Box::new(HeaderValue::from_static("identity"));
             return Err(unread(Error::UnsupportedEncoding(UnsupportedEncoding {
                 accepted,

@@ -49,6 +49,10 @@ fn assert_bomb_is_stopped(format: Format) {
     let (stream, window) = bomb(format);
     let stream = Bytes::from(stream);
     for limit in [MIB, 20 * MIB] {
+        let window = match format {
+            Format::Brotli => window.min(2 * limit),
+            _ => window,
+        };
         let (whole, split) = (
             Full::new(stream.clone()).boxed(),
             Frames::new(stream.clone(), 1000).boxed(),

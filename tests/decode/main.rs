@@ -1,6 +1,7 @@
 //! Bounded decoding, alone and through the layer.
 
 mod caps;
+mod cost;
 mod headers;
 mod layer;
 mod neighbours;

@@ -115,7 +115,7 @@ fn several_members_or_frames_are_decoded_under_one_cap() {
 fn a_stream_cut_at_any_point_is_an_error() {
     for format in Format::ALL {
         let stream = format.compress(&pattern(2000));
-        for len in 0..stream.len() {
+        for len in 1..stream.len() {
             assert_eq!(
                 fault(format, &stream[..len]),
                 Corrupt::CutOff,

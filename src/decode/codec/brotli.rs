@@ -14,10 +14,13 @@ type State = BrotliState<StandardAlloc, StandardAlloc, StandardAlloc>;
 pub(super) struct Brotli {
     state: State,
     complete: bool,
+    /// The most output that will be used, until the first byte has come.
+    limit: Option<Limit>,
+    reach: Limit,
 }
 
 impl Brotli {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(limit: Limit) -> Self {
         let heap = StandardAlloc::default;
         // `new`, unlike `new_strict`, accepts large windows.
         let mut state: State = State::new_strict(heap(), heap(), heap());
@@ -27,6 +30,26 @@ impl Brotli {
         Self {
             state,
             complete: false,
+            limit: Some(limit),
+            reach: Limit::UNLIMITED,
+        }
+    }
+
+    /// The stream's first byte, asking for no larger a window than `limit` bytes of output can use.
+    ///
+    /// The decoder allocates and fills the whole window before it gives any output. Until the output
+    /// is within 16 bytes of the window's size, that size has no effect on it (RFC 7932 §9.1).
+    fn narrow_window(&mut self, first: u8, limit: Limit) -> u8 {
+        // A low bit of 1 and three bits that hold `n` mean a window of 2^(17 + n) bytes. Where `n`
+        // is 0, or the low bit is, the window is at most 128 KiB.
+        let asked: u8 = if first & 1 == 1 { (first >> 1) & 7 } else { 0 };
+        let reach = |n: u8| Limit::bytes((1 << (17 + n)) - 16);
+        match (1..asked).find(|&n| reach(n) >= limit) {
+            Some(n) => {
+                self.reach = reach(n);
+                (first & !0b1110) | (n << 1)
+            }
+            None => first,
         }
     }
 }
@@ -36,6 +59,14 @@ impl Codec for Brotli {
         if self.complete {
             return past_the_end(input);
         }
+        let first: [u8; 1];
+        let input: &[u8] = match (self.limit.take(), input) {
+            (Some(limit), &[byte, ..]) => {
+                first = [self.narrow_window(byte, limit)];
+                if first == [byte] { input } else { &first }
+            }
+            _ => input,
+        };
         let mut progress: Progress = Progress::default();
         let result: BrotliResult = BrotliDecompressStream(
             &mut input.len(),
@@ -60,5 +91,9 @@ impl Codec for Brotli {
 
     fn is_complete(&self) -> bool {
         self.complete
+    }
+
+    fn reach(&self) -> Limit {
+        self.reach
     }
 }

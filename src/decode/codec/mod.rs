@@ -10,7 +10,7 @@ mod zstd;
 use std::fmt;
 
 use super::Coding;
-use crate::Error;
+use crate::{Error, Limit};
 
 pub(super) trait Codec: Send + Sync {
     /// Decodes some of `input` into `output`, which is never empty.
@@ -20,6 +20,11 @@ pub(super) trait Codec: Send + Sync {
 
     /// Whether the input so far is a whole stream.
     fn is_complete(&self) -> bool;
+
+    /// How much output is right. A codec may save memory by relying on the limit that it was given.
+    fn reach(&self) -> Limit {
+        Limit::UNLIMITED
+    }
 }
 
 #[derive(Default)]
@@ -28,14 +33,16 @@ pub(super) struct Progress {
     pub(super) written: usize,
 }
 
-pub(super) fn new(coding: Coding) -> Box<dyn Codec> {
+/// A codec that will not be asked for more than `limit` bytes and one.
+#[allow(unused_variables, reason = "only brotli needs the limit")]
+pub(super) fn new(coding: Coding, limit: Limit) -> Box<dyn Codec> {
     match coding {
         #[cfg(feature = "gzip")]
         Coding::Gzip => Box::new(zlib::Gzip::default()),
         #[cfg(feature = "gzip")]
         Coding::Deflate => Box::new(zlib::Deflate::default()),
         #[cfg(feature = "brotli")]
-        Coding::Brotli => Box::new(brotli::Brotli::new()),
+        Coding::Brotli => Box::new(brotli::Brotli::new(limit)),
         #[cfg(feature = "zstd")]
         Coding::Zstd => Box::new(zstd::Zstd::new()),
     }

@@ -37,7 +37,7 @@ impl Decode {
                 encoding,
                 declared,
                 level,
-                decoder: Decoder::new(encoding, decoding),
+                decoder: Decoder::new(encoding, decoding, declared),
             }) as _
         }))
     }

@@ -1,0 +1,165 @@
+//! Drives a codec over a stream of frames.
+
+use std::task::{Context, Poll, ready};
+
+use bytes::{Buf, Bytes, BytesMut};
+use http_body::Frame;
+
+use super::codec::{self, Codec, Progress};
+use super::ratio::{self, Position};
+use super::{Coding, Decoding};
+use crate::body::PolledFrame;
+use crate::meter::Meter;
+use crate::{Corrupt, Error, Limit};
+
+/// The bounds of the output buffer, which grows with the body, and so the largest frame.
+const MIN_BUFFER: usize = 4 * 1024;
+const MAX_FRAME: usize = 64 * 1024;
+/// The most input for one call of the codec. Input that decodes to nothing is work too.
+const MAX_INPUT: usize = 64 * 1024;
+/// Work is counted in bytes in and out, plus a flat cost for each step.
+const STEP_COST: usize = 1024;
+const WORK_PER_YIELD: usize = 256 * 1024;
+/// The most input that is kept in case the limit is raised.
+const MAX_HISTORY: usize = 256 * 1024;
+
+#[derive(Debug)]
+pub(super) struct Stream {
+    coding: Coding,
+    /// Made when the first byte comes.
+    codec: Option<Box<dyn Codec>>,
+    input: Bytes,
+    /// Zeroed space that frames are split from. It is used again once they have been dropped.
+    output: BytesMut,
+    /// Whether the codec may have output to give without more input.
+    has_more: bool,
+    position: Position,
+    work: usize,
+    /// What the codec has read, while it may have to start again under a higher limit.
+    history: Option<Vec<u8>>,
+    /// Output that was passed on before the codec started again.
+    repeated: u64,
+}
+
+impl Stream {
+    pub(super) fn new(coding: Coding, declared: u64) -> Self {
+        Self {
+            coding,
+            codec: None,
+            input: Bytes::new(),
+            output: BytesMut::new(),
+            has_more: false,
+            position: Position::new(declared),
+            work: 0,
+            history: None,
+            repeated: 0,
+        }
+    }
+
+    /// Prepares for a new `limit` after `decoded` bytes, and returns as much of it as is possible.
+    ///
+    /// Middleware can read the start of a body before a route raises its limit. A codec that relied
+    /// on the old limit then starts again.
+    #[cfg(any(feature = "tower", feature = "hyper"))]
+    pub(super) fn change_limit(&mut self, limit: Limit, decoded: u64) -> Limit {
+        match (self.codec.as_deref().map(Codec::reach), &mut self.history) {
+            (None, history) => *history = Some(Vec::new()),
+            (Some(reach), Some(history)) if limit > reach => {
+                history.extend_from_slice(&self.input);
+                self.input = std::mem::take(history).into();
+                self.position.rewind();
+                (self.codec, self.has_more, self.repeated) = (None, false, decoded);
+            }
+            (Some(reach), _) => return limit.min(reach),
+        }
+        limit
+    }
+
+    pub(super) fn poll_frame(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut source: impl FnMut(&mut Context<'_>) -> PolledFrame,
+        meter: &Meter,
+        decoding: &Decoding,
+    ) -> PolledFrame {
+        let check_ratio = |wire: u64, more: usize| match decoding.max_ratio {
+            Some(most) => ratio::check(most, wire, meter.used() + more as u64, meter.limit()),
+            None => Ok(()),
+        };
+        loop {
+            if self.work >= WORK_PER_YIELD {
+                self.work = 0;
+                cx.waker().wake_by_ref();
+                return Poll::Pending;
+            }
+            self.work += STEP_COST;
+
+            if self.has_more || !self.input.is_empty() {
+                let data: Bytes = self.step(meter, decoding)?;
+                if data.is_empty() {
+                    continue;
+                }
+                check_ratio(self.position.size_so_far(), data.len())?;
+                return Poll::Ready(Some(Ok(Frame::data(data))));
+            }
+
+            match ready!(source(cx)).transpose()?.map(Frame::into_data) {
+                Some(Ok(data)) => self.input = data,
+                // Trailers or the end: no more data can come. No bytes at all are an empty body.
+                last if self.codec.as_deref().is_none_or(Codec::is_complete) => {
+                    check_ratio(self.position.size_at_end(), 0)?;
+                    return Poll::Ready(last.and_then(Result::err).map(Ok));
+                }
+                _ => return Poll::Ready(Some(Err(Error::Corrupt(Corrupt::CutOff)))),
+            }
+        }
+    }
+
+    /// Calls the codec once.
+    fn step(&mut self, meter: &Meter, decoding: &Decoding) -> Result<Bytes, Error> {
+        let space: usize = self.make_space(meter);
+        let most: usize = match decoding.max_ratio {
+            Some(_) => self.position.allowance(self.has_more),
+            None => MAX_INPUT,
+        };
+        let input: &[u8] = &self.input[..self.input.len().min(most)];
+
+        let codec = self
+            .codec
+            .get_or_insert_with(|| codec::new(self.coding, meter.limit()));
+        let Progress { read, written } = codec.decode(input, &mut self.output[..space])?;
+        if read == 0 && written == 0 && !input.is_empty() {
+            return Err(Error::Corrupt(Corrupt::Invalid));
+        }
+        let may_restart: bool = codec.reach() < Limit::UNLIMITED;
+        self.history
+            .take_if(|kept| !may_restart || kept.len() + read > MAX_HISTORY);
+        if let Some(history) = &mut self.history {
+            history.extend_from_slice(&input[..read]);
+        }
+        self.input.advance(read);
+        self.position.advance(read);
+        self.has_more = written == space;
+        self.work += read + written;
+
+        let repeated: usize = self.repeated.min(written as u64) as usize;
+        self.repeated -= repeated as u64;
+        self.output.advance(repeated);
+        Ok(self.output.split_to(written - repeated).freeze())
+    }
+
+    /// Sees to the output buffer, and says how much of it the codec may fill.
+    fn make_space(&mut self, meter: &Meter) -> usize {
+        if self.output.len() < MIN_BUFFER / 2 {
+            let size: u64 =
+                (meter.used().saturating_mul(4)).clamp(MIN_BUFFER as u64, MAX_FRAME as u64);
+            self.output.clear();
+            if !self.output.try_reclaim(size as usize) {
+                self.output = BytesMut::with_capacity(size as usize);
+            }
+            self.output.resize(size as usize, 0);
+        }
+        // One byte past the limit is enough to know, so the codec is given no space for more.
+        meter.fit(self.output.len() - 1) + 1
+    }
+}
