@@ -30,14 +30,14 @@ fn app(budget: Budget) -> Router {
     let codings: [Coding; 4] = [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd];
     let decoding: Decoding = Decoding::new(codings, Limit::mib(1));
 
+    // A route that streams keeps little of its body, so it stays off the budget.
+    let streamed = |limit: Limit| BodyLimitLayer::new(limit).without_budget();
+
     Router::new()
         .route("/plain", post(len))
         .route("/private", post(StatusCode::UNAUTHORIZED))
         .route("/len", post(len).layer(BufferBodyLayer::new()))
-        .route(
-            "/upload",
-            post(count).layer(BodyLimitLayer::new(Limit::mib(16))),
-        )
+        .route("/upload", post(count).layer(streamed(Limit::mib(16))))
         .route("/careless", post(careless))
         .route("/echo", post(echo))
         .route(

@@ -14,11 +14,11 @@ use axum::{Router, routing};
 use body_limit::decode::{Coding, Decoding};
 use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Pace};
 use fastrand::Rng;
-use futures_util::future::join_all;
+use futures_util::future::{join_all, select_all};
 use futures_util::{StreamExt, stream};
 use http::Version;
 use support::compress::Format;
-use support::net::{Client, VERSIONS, post, serve_axum, until, with_header};
+use support::net::{Client, VERSIONS, post, send, serve_axum, until, upload, with_header};
 use support::script::{Frames, drain};
 use support::{KIB, pattern};
 use tokio::runtime::Runtime;
@@ -47,10 +47,12 @@ enum Kind {
     Compressed,
     Bomb,
     Abandoned,
+    /// Stalls for long enough to have its bytes taken back, and then finishes.
+    Hoarding,
 }
 
 /// Each kind, and the status that it gets when the budget has room. 0 is no answer.
-const KINDS: [(Kind, u16); 7] = [
+const KINDS: [(Kind, u16); 8] = [
     (Kind::Valid, 200),
     (Kind::Oversized, 413),
     (Kind::Slow, 200),
@@ -58,6 +60,7 @@ const KINDS: [(Kind, u16); 7] = [
     (Kind::Compressed, 200),
     (Kind::Bomb, 413),
     (Kind::Abandoned, 0),
+    (Kind::Hoarding, 200),
 ];
 
 fn soak(rounds: usize, time: Duration) {
@@ -91,9 +94,30 @@ fn soak(rounds: usize, time: Duration) {
         "the budget was never under pressure"
     );
 
+    clients.block_on(take_back(address, &budget));
     clients.block_on(until(|| {
         (server.metrics().num_alive_tasks(), sockets(), budget.used()) == idle
     }));
+}
+
+/// Stalled uploads fill the budget, and prompt ones take it back from them.
+async fn take_back(address: SocketAddr, budget: &Budget) {
+    until(|| budget.used() == 0).await;
+    let hoard = |n: usize| async move {
+        let all_but_one = stream::iter([std::io::Result::Ok(vec![0; LIMIT - 1])]);
+        let body = Body::from_stream(all_but_one.chain(stream::pending()));
+        send(address, VERSIONS[n % 2], post("/buffered", body)).await
+    };
+    let hoarders: Vec<_> = (0..24).map(|n| tokio::spawn(hoard(n))).collect();
+    until(|| budget.remaining() == 24).await;
+    sleep(Duration::from_secs(2)).await;
+    for version in VERSIONS {
+        let prompt = send(address, version, upload("/buffered", LIMIT, true)).await;
+        assert_eq!(prompt.status(), 200);
+    }
+    let (refused, _, rest) = select_all(hoarders).await;
+    assert_eq!(refused.unwrap().status(), 503);
+    rest.iter().for_each(|task| task.abort());
 }
 
 fn app(budget: &Budget) -> Router {
@@ -184,11 +208,13 @@ async fn client(
 }
 
 async fn request(mut client: Client, samples: &Samples, mut rng: Rng) -> (Kind, u16) {
-    let (kind, expected) = rng.choice(KINDS).unwrap();
+    // Hoarders take long, so they are rare.
+    let kinds = KINDS.len() - usize::from(rng.u8(..6) > 0);
+    let (kind, expected) = KINDS[rng.usize(..kinds)];
     let path = rng.choice(["/buffered", "/careless"]).unwrap();
     let len = match kind {
         Kind::Oversized => rng.usize(LIMIT + 1..4 * LIMIT),
-        Kind::Compressed => LIMIT,
+        Kind::Compressed | Kind::Hoarding => LIMIT,
         Kind::Slow | Kind::Stalled | Kind::Abandoned => rng.usize(1..LIMIT / 8),
         Kind::Valid | Kind::Bomb => rng.usize(..=LIMIT),
     };
@@ -213,6 +239,10 @@ async fn request(mut client: Client, samples: &Samples, mut rng: Rng) -> (Kind, 
                 piece
             })),
         ),
+        Kind::Hoarding => {
+            let pause = stream::once(sleep(Duration::from_secs(2))).map(|()| Ok(Bytes::new()));
+            post(path, Body::from_stream(pieces.chain(pause)))
+        }
         Kind::Stalled => post(
             "/impatient",
             Body::from_stream(pieces.chain(stream::pending())),

@@ -24,7 +24,7 @@ use http_body::{Body, Frame, SizeHint};
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct BufferedBody {
-    pub(super) data: Bytes,
+    pub(crate) data: Bytes,
     pub(super) trailers: Option<Box<HeaderMap>>,
 }
 

@@ -38,6 +38,8 @@ pub enum Cap {
     Ratio,
     /// The memory that a compressed stream asks its decoder to keep.
     Window,
+    /// The whole of a server's budget for the bodies in flight.
+    Budget,
 }
 
 impl BodyTooLarge {
@@ -78,12 +80,15 @@ impl BodyTooLarge {
 impl fmt::Display for BodyTooLarge {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.cap() {
-            Cap::Size => "body",
+            Cap::Size | Cap::Budget => "body",
             Cap::Wire => "body on the wire",
             Cap::Decoded | Cap::Ratio => "decoded body",
             Cap::Window => "compression window",
         })?;
         write!(f, " is larger than the limit of {}", self.limit())?;
+        if self.cap() == Cap::Budget {
+            f.write_str(" that the server has for all bodies together")?;
+        }
         match (self.cap(), self.declared()) {
             (Cap::Ratio, _) => f.write_str(" that the compression ratio allows"),
             (_, Some(u64::MAX)) => write!(f, " (declared {} bytes or more)", u64::MAX),

@@ -129,7 +129,7 @@ impl BodyLimitLayer {
         self.with(|settings| settings.options.pace = Setting::Off)
     }
 
-    /// Charges bodies to `budget`, and refuses with a 503 when it is used up. Off by default.
+    /// Charges bodies to `budget`, and answers 503 when it is used up. Off by default.
     pub fn budget(self, budget: Budget) -> Self {
         self.with(|settings| settings.options.budget = Setting::On(budget))
     }

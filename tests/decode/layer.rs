@@ -128,7 +128,7 @@ async fn decoded_bytes_count_against_the_budget() {
     let route = counting().layer(BodyLimitLayer::new(100).decode(all_codings(9000)));
     let app = route.layer(BodyLimitLayer::overridable(100).budget(budget.clone()));
     assert_eq!(post_zeros(&app, Format::Gzip, 5000).await.body(), "5000");
-    assert_eq!(post_zeros(&app, Format::Gzip, 5001).await.status(), 503);
+    assert_eq!(post_zeros(&app, Format::Gzip, 5001).await.status(), 413);
     assert_eq!(budget.used(), 0);
 }
 

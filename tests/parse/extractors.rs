@@ -13,6 +13,7 @@ use tower::ServiceExt;
 
 use crate::Person;
 use crate::support::MIB;
+use crate::support::budget::occupy;
 use crate::support::net::{post, text, upload, with_header};
 use crate::support::script::Frames;
 
@@ -77,9 +78,10 @@ async fn the_limit_is_the_layers_or_one_mebibyte() {
 
 #[tokio::test]
 async fn a_whole_api_answers_in_one_shape() {
+    let budget = Budget::new(40);
     let app = app().layer(
         BodyLimitLayer::overridable(50)
-            .budget(Budget::new(40))
+            .budget(budget.clone())
             .on_reject(Problem::render),
     );
     let with_body = |path, body: &'static str| post(path, Frames::new(body, 99));
@@ -127,6 +129,14 @@ async fn a_whole_api_answers_in_one_shape() {
         ),
         (
             upload("/json", 41, false),
+            413,
+            "Payload Too Large",
+            "body",
+            None,
+            "body is larger than the limit of 40 bytes that the server has for all bodies together",
+        ),
+        (
+            upload("/json", 40, false),
             503,
             "Service Unavailable",
             "body",
@@ -134,6 +144,7 @@ async fn a_whole_api_answers_in_one_shape() {
             "request bodies in flight are at the server's limit of 40 bytes; try again later",
         ),
     ] {
+        let _held = occupy(&budget, usize::from(status == 503)).await;
         let response = call(&app, request).await;
         assert_eq!(response.status(), status);
         assert_eq!(
@@ -182,4 +193,12 @@ async fn our_errors_are_responses() {
         assert_eq!(call(&app, upload(path, 3, true)).await.status(), 200);
         assert_eq!(call(&app, upload(path, 4, true)).await.status(), 413);
     }
+}
+
+#[tokio::test]
+async fn a_coding_on_no_bytes_is_an_empty_body() {
+    let request = with_header(upload("/json", 0, true), "content-encoding", "gzip");
+    let response = call(&app(), request).await;
+    assert_eq!(response.status(), 400);
+    assert!(response.body().contains("body is empty"), "{response:?}");
 }

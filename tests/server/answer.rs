@@ -243,8 +243,10 @@ async fn on_reject_hears_of_each_rejection_once_with_the_request() {
 
 #[tokio::test]
 async fn on_reject_builds_the_response_and_the_layer_sees_to_the_headers() {
+    let budget = Budget::new(2);
+    let _held = crate::support::budget::occupy(&budget, 1).await;
     let layer = BodyLimitLayer::new(10)
-        .budget(Budget::new(1))
+        .budget(budget)
         .on_reject(|error, _| {
             (error.status(), [("connection", "keep-alive")], Json("busy")).into_response()
         });

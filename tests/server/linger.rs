@@ -59,7 +59,9 @@ async fn it_also_sees_a_503_and_a_handlers_own_415() {
     let picky = Router::new()
         .fallback(StatusCode::UNSUPPORTED_MEDIA_TYPE)
         .layer(roomy.clone());
-    for (app, status) in [(app(roomy.budget(Budget::new(10))), "503"), (picky, "415")] {
+    let budget = Budget::new(Limit::mib(16));
+    let _held = crate::support::budget::occupy(&budget, 16 * MIB - 10).await;
+    for (app, status) in [(app(roomy.budget(budget)), "503"), (picky, "415")] {
         let head = write_then_read(serve_axum(app).await, false).await.unwrap();
         assert_eq!(&head[9..12], status);
         assert!(head.contains("connection: close"), "{head}");

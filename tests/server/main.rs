@@ -2,6 +2,7 @@
 
 mod answer;
 mod budget;
+mod budget_memory;
 mod buffer;
 mod compaction;
 mod early_answers;
@@ -18,6 +19,7 @@ mod protect;
 mod sub_requests;
 #[path = "../support/mod.rs"]
 mod support;
+mod take_back;
 
 #[global_allocator]
 static HEAP: support::heap::Counting = support::heap::Counting;

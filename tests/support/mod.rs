@@ -1,6 +1,8 @@
 //! What the test suites share. Each uses only a part of it.
 #![allow(dead_code)]
 
+#[cfg(feature = "tower")]
+pub mod budget;
 pub mod compress;
 pub mod heap;
 pub mod net;

@@ -6,6 +6,7 @@ use std::task::{Context, Poll};
 
 use http::header::{CONNECTION, HeaderValue};
 use http::{Response, StatusCode};
+use tokio::time::Instant;
 
 use super::reject::reject;
 use super::response_body::ResponseBody;
@@ -126,10 +127,15 @@ impl Answerer {
                 }
             }
         }
+        if let (Upload::InUse, Some(charge)) = (&state.upload, &state.charge) {
+            charge.respond_early(Instant::now());
+        }
         if linger.is_none() {
             state.upload.abandon();
         }
-        if state.open_bodies > 0 || state.upload.awaits_response() {
+        // A reader on another thread can have been refused since the response was chosen.
+        let may_be_refused: bool = state.open_bodies > 0 || state.refusal.is_some();
+        if (may_be_refused && refusal.is_none()) || state.upload.awaits_response() {
             response.body_mut().finish(self.shared.clone(), refusal);
         }
         state.handler = Handler::Done;

@@ -13,6 +13,7 @@ use http_body::Body;
 use super::answer::Answerer;
 use super::entry::enter;
 use super::future::BodyLimitFuture;
+use super::reader::KeptCharge;
 use super::request_body::RequestBody;
 use super::response_body::ResponseBody;
 use crate::body::collect::{Collect, collect};
@@ -127,6 +128,7 @@ type Call<S, F> = fn(S, Request<BufferedBody>) -> F;
 
 struct Reading<S, B, F> {
     head: Parts,
+    kept: Option<KeptCharge>,
     whole: Collect<RequestBody<B>, Bytes, fn(BufferedBody) -> BufferedBody>,
     inner: S,
     call: Call<S, F>,
@@ -143,6 +145,7 @@ where
             let room: u64 = body.limit().as_u64();
             let reading: Reading<S, B, F> = Reading {
                 head,
+                kept: body.keep_charge(),
                 whole: collect(body, room, identity),
                 inner,
                 call,
@@ -171,12 +174,17 @@ where
         if let Some(reading) = this.reading {
             let whole: Result<BufferedBody, Error> = ready!(Pin::new(&mut reading.whole).poll(cx));
             if let Some(Reading {
-                head, inner, call, ..
+                head,
+                kept,
+                inner,
+                call,
+                ..
             }) = this.reading.take()
             {
                 let answering: Pin<&mut BodyLimitFuture<F>> = this.answering.as_mut();
                 match whole {
                     Ok(whole) => {
+                        let whole: BufferedBody = KeptCharge::attach(kept.as_ref(), whole);
                         answering.set_handler(call(inner, Request::from_parts(head, whole)))
                     }
                     Err(error) => answering.refuse(head, error),

@@ -22,4 +22,6 @@ pub(super) mod service;
 mod shared;
 mod source;
 mod stage;
+#[cfg(test)]
+mod tests;
 mod upload;

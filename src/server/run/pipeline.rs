@@ -6,6 +6,7 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
+use tokio::time::Instant;
 
 use super::link::adopt_reader;
 use super::shared::{Shared, State};
@@ -168,12 +169,12 @@ impl Checks {
             Poll::Pending => {}
         }
         if self.charge.is_some() {
-            self.pay(shared)?;
+            self.pay(shared, cx, polled.is_pending())?;
         }
         polled
     }
 
-    fn pay(&mut self, shared: &Shared) -> Result<(), Error> {
+    fn pay(&mut self, shared: &Shared, cx: &Context<'_>, waits: bool) -> Result<(), Error> {
         // This very poll may have changed whose charge it is.
         if !shared.is_refused() {
             self.refresh(shared)?;
@@ -182,7 +183,15 @@ impl Checks {
             return Ok(());
         };
         let bytes: u64 = self.source.meter.used().max(self.passed);
-        charge.raise_to(bytes).map_err(Error::OverBudget)
+        let (now, is_client) = (Instant::now(), self.source.is_client());
+        if is_client && !waits {
+            charge.hear_from_client(now);
+        }
+        charge.raise_to(bytes, self.declared, now)?;
+        if is_client && waits {
+            charge.wait_for_client(cx.waker(), now);
+        }
+        Ok(())
     }
 
     /// Catches up with the shared state, and fails if the request is or must be refused.

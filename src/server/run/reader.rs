@@ -11,7 +11,7 @@ use super::pipeline::Pipeline;
 use super::shared::{Place, Shared};
 use crate::body::PolledFrame;
 use crate::server::guards::linger::Unread;
-use crate::{BoxError, Error, Limit};
+use crate::{BoxError, BufferedBody, Error, Limit};
 
 /// After this many failed reads in a row, the reader is taken to be in a loop that ignores errors.
 const PATIENCE: u8 = 128;
@@ -54,6 +54,14 @@ impl<B> Reader<B> {
 
     pub(super) fn limit(&self) -> Limit {
         self.shared.lock().policy.limits.meter(self.level).limit()
+    }
+
+    /// For a buffer that the rest of this body is about to be read into, if there is a budget.
+    pub(super) fn keep_charge(&self) -> Option<KeptCharge> {
+        let mut state = self.shared.lock();
+        state.charge.as_ref()?;
+        state.open_bodies += 1;
+        Some(KeptCharge(self.shared.clone()))
     }
 
     /// Lets go of the wrapped body, handing the connection's own back to be drained.
@@ -133,5 +141,23 @@ impl<B> Drop for Reader<B> {
     #[inline]
     fn drop(&mut self) {
         self.close();
+    }
+}
+
+/// Keeps a request from ending between its body's last read and the buffer taking over its charge.
+pub(super) struct KeptCharge(Arc<Shared>);
+
+impl KeptCharge {
+    pub(super) fn attach(kept: Option<&Self>, mut whole: BufferedBody) -> BufferedBody {
+        if let Some(charge) = kept.and_then(|kept| kept.0.lock().charge.clone()) {
+            whole.data = charge.attach(whole.data);
+        }
+        whole
+    }
+}
+
+impl Drop for KeptCharge {
+    fn drop(&mut self) {
+        self.0.close_body(Place::Nested, None);
     }
 }

@@ -7,11 +7,11 @@ use std::task::Context;
 use bytes::Bytes;
 use http_body::{Body, SizeHint};
 
-use super::reader::Reader;
+use super::reader::{KeptCharge, Reader};
 use crate::body::PolledFrame;
 use crate::body::collect::collect;
 use crate::meter::Meter;
-use crate::{BoxError, BufferedBody, Cap, Error, Limit, LimitedBody};
+use crate::{BoxError, Cap, Error, Limit, LimitedBody};
 
 pin_project_lite::pin_project! {
     /// The request body inside a [`BodyLimit`](crate::server::BodyLimit).
@@ -47,6 +47,13 @@ impl<B> RequestBody<B> {
         }
     }
 
+    pub(super) fn keep_charge(&self) -> Option<KeptCharge> {
+        match &self.content {
+            Content::Absent { .. } => None,
+            Content::Present { reader } => reader.keep_charge(),
+        }
+    }
+
     #[inline]
     pub(super) fn absent(inner: B, limit: Limit) -> Self {
         let meter: Meter = Meter::new(limit, Cap::Size);
@@ -70,13 +77,17 @@ where
     B::Error: Into<BoxError>,
 {
     /// Reads the rest of the body into one buffer, as [`LimitedBody::bytes`] does.
+    /// Under a [`Budget`](crate::server::Budget), the buffer stays charged for as long as it lives.
     ///
     /// # Errors
     ///
     /// Any [`Error`]: the limit that tripped, or the failure of the connection.
     pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>> {
         let room: u64 = self.limit().as_u64();
-        collect(self, room, BufferedBody::into_data)
+        let kept: Option<KeptCharge> = self.keep_charge();
+        collect(self, room, move |whole| {
+            KeptCharge::attach(kept.as_ref(), whole).into_data()
+        })
     }
 }
 

@@ -20,7 +20,6 @@ use crate::server::sync::{AtomicUsize, Mutex, MutexGuard};
 const REFUSED: usize = usize::MAX;
 
 /// One request that has a body.
-#[derive(Debug)]
 pub(super) struct Shared {
     pub(super) origin: Origin,
     /// Changes with the policy and with a refusal, so that a body need not lock for each frame.
@@ -28,7 +27,6 @@ pub(super) struct Shared {
     state: Mutex<State>,
 }
 
-#[derive(Debug)]
 pub(super) enum Origin {
     Client(Transport),
     /// Made by middleware or a handler from a clone of another request's extensions. It has the
@@ -43,7 +41,6 @@ pub(super) enum Place {
     Nested,
 }
 
-#[derive(Debug)]
 pub(super) struct State {
     /// That of the innermost layer so far.
     pub(super) policy: Arc<Policy>,
@@ -99,7 +96,7 @@ impl Shared {
                     .pace
                     .get()
                     .and_then(|pace| pace.due_from_now()),
-                charge: budget.map(|budget| Charge::new(budget, parents_charge.as_deref())),
+                charge: budget.map(|budget| budget.charge(parents_charge.as_deref())),
                 policy,
                 head,
                 refusal: None,
@@ -178,6 +175,9 @@ impl Shared {
         if let (Place::Outermost, Origin::Client(transport)) = (place, &self.origin) {
             let linger = || linger(&state.policy, state.refusal.as_ref());
             state.upload.hand_back(rest, *transport, linger);
+            if let Some(charge) = &state.charge {
+                charge.end_upload(Instant::now());
+            }
         }
         state.open_bodies -= 1;
         settle(guard);
@@ -188,8 +188,8 @@ impl State {
     /// Puts a nested layer's policy in force.
     pub(super) fn set_policy(&mut self, policy: Arc<Policy>) {
         self.charge = policy.options.budget.get().map(|budget| {
-            let same: Option<Arc<Charge>> = self.charge.take().filter(|it| it.is_to(budget));
-            same.unwrap_or_else(|| Charge::new(budget, None))
+            let same: Option<Arc<Charge>> = self.charge.take().filter(|it| budget.covers(it));
+            same.unwrap_or_else(|| budget.charge(None))
         });
         self.policy = policy;
     }

@@ -51,6 +51,13 @@ impl Source {
         )
     }
 
+    pub(super) fn is_client(&self) -> bool {
+        matches!(
+            self.sender,
+            Sender::Client | Sender::PromptClient | Sender::PacedClient(_)
+        )
+    }
+
     /// Whether the first wait starts a clock.
     #[inline]
     pub(super) fn times_waits(&self) -> bool {

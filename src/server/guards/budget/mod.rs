@@ -1,21 +1,53 @@
 //! A cap on the body bytes of all requests in flight.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+mod charge;
+mod progress;
+#[cfg(test)]
+mod tests;
+mod watchlist;
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
+
+pub(crate) use charge::Charge;
+use charge::Pool;
 
 use crate::{Limit, OverBudget};
 
 /// A cap on the body bytes of all requests in flight. Clones share one count.
 ///
-/// A request is charged for bytes as they are read, never for what it declares, and gets them back
-/// when its response has been sent or abandoned. Nothing waits: the request whose next frame does
-/// not fit is refused with a 503, and its bytes go straight to the others, so that some finish.
-/// A body larger than the whole budget is always refused.
+/// A request is charged for bytes as they are read, never for what it declares. It gets them back
+/// once its handler has answered and let go of the body. The buffer that
+/// [`BufferBodyLayer`](crate::server::BufferBodyLayer) or
+/// [`RequestBody::bytes`](crate::server::RequestBody::bytes) fills stays charged for as long as it
+/// lives, wherever it goes. A route that streams its body keeps little of it, so give that route
+/// `without_budget`.
 ///
-/// It counts body bytes only. It does not cover a decoder's window, what a handler parses the body
-/// into, or hyper's own buffers: by default about 400 KiB for each HTTP/1 connection and 1 MiB for
-/// each HTTP/2 one. Those have their own settings:
+/// # When it is full
+///
+/// Nothing waits. If a frame does not fit, bytes are taken back from stalled uploads, the largest
+/// first, and those get a 503. An upload has stalled when it has kept the server waiting for 1.5
+/// seconds without growing by a 32nd, or by 1 KiB if that is more. If there is none, the request
+/// whose frame does not fit gets the 503, and its bytes go straight to the others, so that some finish.
+/// A body larger than the whole budget gets a 413, since trying again cannot help it.
+///
+/// # What it leaves out
+///
+/// | Memory | At most, for each request |
+/// |---|---|
+/// | Spare capacity of a buffer that we fill | 64 KiB or three times what has arrived, within the limit. It is not written to. |
+/// | Frames that a handler keeps after it has answered and dropped the body | The limit |
+/// | The buffer that small frames are copied into | 16 KiB for each layer |
+/// | A decoder's output buffer | 64 KiB |
+/// | A gzip or deflate decoder | 64 KiB |
+/// | A zstd decoder | 8.5 MiB, of which no more is written to than the decoded limit and 0.5 MiB |
+/// | A brotli decoder | Twice the decoded limit and 1 MiB, up to a 16 MiB window. A stream can ask for about 3 MiB of tables besides. |
+/// | What a handler copies or parses the body into | Up to the handler |
+///
+/// It also leaves out hyper's own buffers: by default about 400 KiB for each HTTP/1 connection and
+/// 1 MiB for each HTTP/2 one. Those have their own settings:
 ///
 /// ```
 /// use body_limit::{Limit, server::{BodyLimitLayer, Budget}};
@@ -29,10 +61,10 @@ use crate::{Limit, OverBudget};
 /// server.http1().max_buf_size(64 * 1024);
 /// server.http2().initial_connection_window_size(256 * 1024);
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[must_use]
 pub struct Budget {
-    used: Arc<AtomicU64>,
+    pool: Arc<Pool>,
     refusal: OverBudget,
 }
 
@@ -40,7 +72,7 @@ impl Budget {
     /// A budget of `limit` bytes.
     pub fn new(limit: impl Into<Limit>) -> Self {
         Self {
-            used: Arc::default(),
+            pool: Pool::new(),
             refusal: OverBudget {
                 limit: limit.into(),
                 retry_after_secs: 1,
@@ -62,65 +94,30 @@ impl Budget {
 
     /// The bytes charged to requests in flight.
     pub fn used(&self) -> u64 {
-        self.used.load(Relaxed)
+        self.pool.used.load(Relaxed)
     }
 
     /// The bytes that are free.
     pub fn remaining(&self) -> u64 {
         self.limit().as_u64() - self.used()
     }
-}
 
-/// One request's share of a budget, given back when dropped.
-#[derive(Debug)]
-pub(crate) struct Charge {
-    budget: Budget,
-    /// Bytes that another charge already covers.
-    prepaid: u64,
-    held: Mutex<u64>,
-}
-
-impl Charge {
-    /// A charge for a request that is made out of the one that `parent` is for, if any.
-    pub(crate) fn new(budget: &Budget, parent: Option<&Self>) -> Arc<Self> {
-        let parent: Option<&Self> = parent.filter(|parent| parent.is_to(budget));
-        Arc::new(Self {
-            budget: budget.clone(),
-            prepaid: parent.map_or(0, |parent| *parent.lock()),
-            held: Mutex::new(0),
-        })
+    /// An empty charge, for a request that may have been made out of the one that `parent` is for.
+    pub(crate) fn charge(&self, parent: Option<&Charge>) -> Arc<Charge> {
+        let parent: Option<&Charge> = parent.filter(|parent| self.covers(parent));
+        Charge::new(self.pool.clone(), self.refusal, parent)
     }
 
-    pub(crate) fn is_to(&self, budget: &Budget) -> bool {
-        Arc::ptr_eq(&self.budget.used, &budget.used)
-    }
-
-    /// Holds `bytes` in all. Every layer reports its own count and the largest one stands, which is
-    /// how a byte that passes several layers is charged once.
-    pub(crate) fn raise_to(&self, bytes: u64) -> Result<(), OverBudget> {
-        let (bytes, mut held) = (bytes.saturating_sub(self.prepaid), self.lock());
-        if bytes <= *held {
-            return Ok(());
-        }
-        // Failing and giving back are one step. Otherwise requests that each hold a part of the
-        // budget could all fail at once.
-        let mut fits: bool = false;
-        let _ = self.budget.used.fetch_update(Relaxed, Relaxed, |used| {
-            let others: u64 = used - *held;
-            fits = bytes <= self.budget.limit().as_u64() - others;
-            Some(if fits { others + bytes } else { others })
-        });
-        *held = if fits { bytes } else { 0 };
-        fits.then_some(()).ok_or(self.budget.refusal)
-    }
-
-    fn lock(&self) -> MutexGuard<'_, u64> {
-        self.held.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(crate) fn covers(&self, charge: &Charge) -> bool {
+        Arc::ptr_eq(&self.pool, &charge.pool)
     }
 }
 
-impl Drop for Charge {
-    fn drop(&mut self) {
-        self.budget.used.fetch_sub(*self.lock(), Relaxed);
+impl fmt::Debug for Budget {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Budget")
+            .field("limit", &self.limit())
+            .field("used", &self.used())
+            .finish_non_exhaustive()
     }
 }

@@ -1,0 +1,95 @@
+//! Every order in which a reader's task and the layer's can use the shared state, tried by loom.
+
+use std::convert::Infallible;
+use std::future::{Ready, ready};
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Waker};
+
+use http::{Request, Response};
+use http_body::Body;
+use loom::thread;
+
+use super::future::BodyLimitFuture;
+use super::request_body::RequestBody;
+use crate::Limit;
+use crate::server::guards::budget::Budget;
+use crate::server::policy::Rules;
+use crate::server::policy::settings::{Kind, Setting, Settings};
+
+type Answer = BodyLimitFuture<Ready<Result<Response<String>, Infallible>>>;
+
+/// A request of five bytes whose handler has given its body away, and is about to answer 200.
+fn request(limit: u64, budget: &Budget) -> (Answer, RequestBody<String>) {
+    let mut settings = Settings {
+        limit: Limit::bytes(limit),
+        kind: Kind::Overridable,
+        ..Settings::default()
+    };
+    settings.options.budget = Setting::On(budget.clone());
+    let mut body = None;
+    let answer = Answer::start(
+        &Rules::new(settings),
+        Request::new("hello".to_owned()),
+        |request| {
+            body = Some(request.into_body());
+            ready(Ok(Response::new("ok".to_owned())))
+        },
+    );
+    (answer, body.unwrap())
+}
+
+fn cx() -> Context<'static> {
+    Context::from_waker(Waker::noop())
+}
+
+/// Reads one frame on another thread, and says whether that worked.
+fn read(body: RequestBody<String>) -> thread::JoinHandle<bool> {
+    thread::spawn(|| matches!(pin!(body).poll_frame(&mut cx()), Poll::Ready(Some(Ok(_)))))
+}
+
+#[test]
+fn the_charge_ends_with_the_later_of_the_answer_and_the_body() {
+    loom::model(|| {
+        let budget = Budget::new(9);
+        let (answer, body) = request(9, &budget);
+        let reader = read(body);
+        let response = pin!(answer).poll(&mut cx());
+        assert!(reader.join().unwrap());
+        assert_eq!(budget.used(), 0);
+        assert!(matches!(response, Poll::Ready(Ok(response)) if response.status() == 200));
+    });
+}
+
+#[test]
+fn a_cancelled_request_keeps_nothing_charged() {
+    loom::model(|| {
+        let budget = Budget::new(9);
+        let (answer, body) = request(9, &budget);
+        let reader = read(body);
+        drop(answer);
+        assert!(reader.join().unwrap());
+        assert_eq!(budget.used(), 0);
+    });
+}
+
+#[test]
+fn a_refusal_that_races_with_the_answer_replaces_it_or_aborts_it() {
+    let seen = Arc::new(Mutex::new(std::collections::BTreeSet::new()));
+    let statuses = seen.clone();
+    loom::model(move || {
+        let budget = Budget::new(4);
+        let (answer, body) = request(9, &budget);
+        let reader = read(body);
+        let Poll::Ready(Ok(response)) = pin!(answer).poll(&mut cx()) else {
+            panic!("there is no answer");
+        };
+        assert!(!reader.join().unwrap());
+        let status = response.status().as_u16();
+        let frame = pin!(response.into_body()).poll_frame(&mut cx());
+        assert_eq!(matches!(frame, Poll::Ready(Some(Err(_)))), status == 200);
+        assert_eq!(budget.used(), 0);
+        statuses.lock().unwrap().insert(status);
+    });
+    assert_eq!(*seen.lock().unwrap(), [200, 413].into());
+}
