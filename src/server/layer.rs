@@ -8,6 +8,7 @@ use http::request::Parts;
 use http_body::Body;
 
 use super::guards::{budget::Budget, linger::Linger, pace::Pace};
+use super::outcome::Outcome;
 use super::policy::Rules;
 use super::policy::settings::{Hook, Kind, Render, Setting, Settings};
 use super::rejection::RejectionBody;
@@ -81,20 +82,62 @@ impl BodyLimitLayer {
         Self::new(limit).with(|settings| settings.kind = Kind::Overridable)
     }
 
+    /// Has `choose` give each request's limit in place of this layer's own, which `None` keeps.
+    ///
+    /// It is called for each request that has a body, and sees the extensions, so it can go by what
+    /// an authentication layer further out has found. The limit that it gives nests like any other:
+    /// it replaces an overridable one, and never raises a ceiling outside this layer. With `decode`,
+    /// it is the cap on wire bytes.
+    ///
+    /// A header is the client's word. Do not let one raise a limit unless something has checked it.
+    ///
+    /// ```
+    /// use body_limit::{Limit, server::BodyLimitLayer};
+    ///
+    /// #[derive(Clone)]
+    /// struct Account { max_upload: Limit }
+    ///
+    /// let layer = BodyLimitLayer::new(Limit::kib(64))
+    ///     .limit_with(|head| Some(head.extensions.get::<Account>()?.max_upload));
+    /// ```
+    pub fn limit_with<F>(self, choose: F) -> Self
+    where
+        F: Fn(&Parts) -> Option<Limit> + Send + Sync + 'static,
+    {
+        self.with(|settings| settings.choose_limit = Some(Hook(Arc::new(choose))))
+    }
+
+    /// Tells `observer` how the body of each request ended, for metrics and logs. [`Outcome`] has an
+    /// example.
+    ///
+    /// It is called exactly once for each request that reaches this layer with a body, whether that
+    /// was read, refused, dropped or cut off, and also if the handler was cancelled or panicked. The
+    /// call comes once the handler has answered and let go of the body, on whichever task is last,
+    /// so it should not block.
+    ///
+    /// Nested layers do not replace it, and it cannot change the response, even by panicking. Setting
+    /// it costs a clone of the head, which [`on_reject`](Self::on_reject) shares.
+    pub fn observe<F>(self, observer: F) -> Self
+    where
+        F: Fn(&Outcome, &Parts) + Send + Sync + 'static,
+    {
+        self.with(|settings| settings.observer = Some(Hook(Arc::new(observer))))
+    }
+
     /// Builds rejections with `render`. The default is [`Error::to_response`].
     ///
-    /// It is called once for each rejection with the request's method, URI, headers and extensions,
-    /// so it also serves for logs and metrics. If the response had already begun, it is still
-    /// called and what it returns is dropped. `Retry-After` and `Accept-Encoding` are added where
+    /// It is called once for each rejection with the request's method, URI, headers and extensions.
+    /// A nested layer's replaces it, so for logs and metrics use [`observe`](Self::observe). If the
+    /// response had already begun, it is still called and what it returns is dropped.
+    /// `Retry-After` and `Accept-Encoding` are added where
     /// they belong unless it set them. Setting it costs a clone of the head of each request that
     /// has a body.
     ///
     /// ```
     /// use body_limit::{Limit, server::BodyLimitLayer};
     ///
-    /// let layer = BodyLimitLayer::new(Limit::mib(1)).on_reject(|error, request| {
-    ///     eprintln!("{} {}: {error}", request.method, request.uri);
-    ///     error.to_response()
+    /// let layer = BodyLimitLayer::new(Limit::mib(1)).on_reject(|error, _request| {
+    ///     error.to_response().map(|_| format!("Sorry: {error}"))
     /// });
     /// ```
     pub fn on_reject<F, B>(self, render: F) -> Self

@@ -5,6 +5,10 @@
 //! [`BodyLimitLayer`] is the place to start. [`Linger`], [`Pace`] and [`Budget`] are its settings.
 //! In an axum app, `body_limit::axum::protect` makes one with the usual settings.
 //!
+//! With the `tracing` feature, each rejection is an `INFO` event with the target `body_limit`, in the
+//! request's span. Its fields are `reason` (such as `too_large`, `too_slow` or `over_budget`), `limit`,
+//! `declared`, `received` and `status`.
+//!
 //! ```
 //! # #[cfg(feature = "tower")] {
 //! use axum::{Router, routing::post};
@@ -18,6 +22,7 @@
 
 mod guards;
 mod layer;
+mod outcome;
 mod policy;
 mod rejection;
 mod run;
@@ -27,6 +32,8 @@ pub use guards::budget::Budget;
 pub use guards::linger::Linger;
 pub use guards::pace::Pace;
 pub use layer::BodyLimitLayer;
+pub use outcome::Outcome;
+pub use rejection::Rejection;
 pub use run::buffer::{BufferBody, BufferBodyFuture, BufferBodyLayer};
 #[cfg(all(feature = "axum", any(feature = "json", feature = "form")))]
 pub(crate) use run::entry::enter;

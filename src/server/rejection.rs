@@ -11,12 +11,38 @@ use http_body::{Body, Frame, SizeHint};
 use http_body_util::BodyExt;
 use http_body_util::combinators::UnsyncBoxBody;
 
-use crate::BoxError;
+use crate::error::sticky::Sticky;
+use crate::{BoxError, Error};
 
-/// The extension that marks a response as a rejection.
+/// The extension of every response that a layer has built to refuse a request.
+///
+/// ```
+/// # #[cfg(feature = "tower")] {
+/// use axum::{Router, middleware::map_response, response::Response};
+/// use body_limit::{Limit, server::{BodyLimitLayer, Rejection}};
+///
+/// async fn log(response: Response) -> Response {
+///     if let Some(rejection) = response.extensions().get::<Rejection>() {
+///         eprintln!("refused: {}", rejection.error());
+///     }
+///     response
+/// }
+///
+/// let app: Router = Router::new().layer(BodyLimitLayer::new(Limit::mib(1))).layer(map_response(log));
+/// # }
+/// ```
 #[derive(Clone, Debug)]
-pub(super) struct Rejection {
+pub struct Rejection {
+    pub(super) error: Sticky,
+    /// The status that the response was built with.
     pub(super) status: StatusCode,
+}
+
+impl Rejection {
+    /// Why the request was refused.
+    pub fn error(&self) -> &Error {
+        self.error.get()
+    }
 }
 
 /// Carries over what holds for any answer to the request, so that a browser may read this one.

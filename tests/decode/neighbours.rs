@@ -117,3 +117,17 @@ async fn the_bodys_limit_stays_the_decoded_one_after_a_refusal() {
     let request = encoded("gzip", Script::of(Format::Gzip.compress(&[0; 10])));
     assert_eq!(service.oneshot(request).await.unwrap().status(), 413);
 }
+
+#[tokio::test]
+async fn an_observer_outside_the_decoding_layer_gets_both_counts() {
+    let (sender, seen) = std::sync::mpsc::channel();
+    let outer = BodyLimitLayer::new(99).observe(move |it, _| {
+        sender
+            .send((it.wire_bytes(), it.decoded_bytes(), it.limit().as_u64()))
+            .unwrap();
+    });
+    let app = echo(BodyLimitLayer::new(99).decode(all_codings(5000))).layer(outer);
+    send(&app, Format::Gzip, &[0; 1000]).await;
+    let wire = Format::Gzip.compress(&[0; 1000]).len() as u64;
+    assert_eq!(seen.try_iter().collect::<Vec<_>>(), [(wire, 1000, 5000)]);
+}

@@ -8,10 +8,12 @@ mod compaction;
 mod early_answers;
 mod extractors;
 mod harness;
+mod limit_with;
 mod linger;
 mod loops;
 mod neighbours;
 mod nesting;
+mod observe;
 mod pace;
 mod pauses;
 #[cfg(feature = "axum")]
@@ -20,6 +22,8 @@ mod sub_requests;
 #[path = "../support/mod.rs"]
 mod support;
 mod take_back;
+#[cfg(feature = "tracing")]
+mod tracing;
 
 #[global_allocator]
 static HEAP: support::heap::Counting = support::heap::Counting;

@@ -7,15 +7,18 @@ use http::Response;
 use http::request::Parts;
 
 use crate::server::guards::{budget::Budget, linger::Linger, pace::Pace};
+use crate::server::outcome::Outcome;
 use crate::server::rejection::RejectionBody;
 use crate::{Error, Limit};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Settings {
     pub(crate) limit: Limit,
+    pub(crate) choose_limit: Option<Hook<ChooseLimit>>,
     pub(crate) kind: Kind,
     /// The cap on decoded bytes, if this layer asks for decoding.
     pub(crate) decoded_limit: Option<Limit>,
+    pub(crate) observer: Option<Hook<Observe>>,
     pub(crate) options: Options,
 }
 
@@ -90,6 +93,8 @@ impl<T: Clone> Setting<T> {
     }
 }
 
+pub(crate) type ChooseLimit = dyn Fn(&Parts) -> Option<Limit> + Send + Sync;
+pub(crate) type Observe = dyn Fn(&Outcome, &Parts) + Send + Sync;
 pub(crate) type Render = dyn Fn(&Error, &Parts) -> Response<RejectionBody> + Send + Sync;
 
 /// A closure of the user's.

@@ -58,7 +58,7 @@ impl Answerer {
     pub(super) fn try_finish(&mut self) -> bool {
         let mut state: MutexGuard<'_, State> = self.shared.lock();
         let is_read: bool = state.open_bodies == 0 && matches!(state.upload, Upload::Gone);
-        if !is_read || self.deferred.is_some() || state.refusal.is_some() {
+        if !is_read || self.deferred.is_some() || state.refusal.is_some() || state.has_children {
             return false;
         }
         if mem::replace(&mut self.place, Place::Nested) == Place::Outermost {
@@ -113,19 +113,26 @@ impl Answerer {
         let linger = state
             .linger()
             .filter(|_| status != StatusCode::REQUEST_TIMEOUT);
-        match self.shared.origin {
-            Origin::Client(Transport::Multiplexed) if refusal.is_some() => {
+        match (&self.shared.origin, self.shared.head.transport) {
+            (Origin::Client, Transport::Multiplexed) if refusal.is_some() => {
                 response.headers_mut().remove(CONNECTION);
             }
-            Origin::Client(Transport::Multiplexed) | Origin::Parent(_) => {}
+            (Origin::Client, Transport::Multiplexed) | (Origin::Parent(_), _) => {}
             // An upgrade takes the connection over.
-            Origin::Client(_) if status.is_informational() => state.upload.abandon(),
-            Origin::Client(http1) => {
+            (Origin::Client, _) if status.is_informational() => state.upload.abandon(),
+            (Origin::Client, http1) => {
                 if refusal.is_some() || state.upload.ends_connection(http1, status, linger) {
                     let close: HeaderValue = HeaderValue::from_static("close");
                     response.headers_mut().insert(CONNECTION, close);
                 }
             }
+        }
+        if let (Some(observers), Some(rejection)) = (
+            &mut state.observers,
+            response.extensions().get::<Rejection>(),
+        ) {
+            // It may be that of a sub-request, which middleware made in this one's place.
+            observers.note_failure(rejection.error());
         }
         if let (Upload::InUse, Some(charge)) = (&state.upload, &state.charge) {
             charge.respond_early(Instant::now());

@@ -1,7 +1,5 @@
 //! A request's way into one layer.
 
-use std::sync::{Arc, LazyLock};
-
 use bytes::Bytes;
 use http::Request;
 use http::request::Parts;
@@ -9,23 +7,27 @@ use http_body::Body;
 
 use super::answer::{Answerer, Deferred};
 use super::head::Head;
-use super::link::{Link, Outer};
+use super::join::{Joined, join};
+use super::link::Link;
 use super::pipeline::{Checks, Pipeline};
 use super::reader::Reader;
+use super::report::Counts;
 use super::request_body::RequestBody;
-use super::shared::{Origin, Place, Shared};
 use super::source::Source;
 use super::stage::Stage;
-use super::upload::Transport;
 use crate::body::declared::content_codings;
 use crate::server::guards::compact::Compactor;
 use crate::server::guards::pace::Pace;
-use crate::server::policy::settings::{Kind, Setting, Settings};
-use crate::server::policy::{Content, Policy, Rules};
+use crate::server::policy::settings::{Hook, Kind};
+use crate::server::policy::{Policy, Rules};
 use crate::{BodyTooLarge, BoxError, Error, Limit};
 
-/// For a body that is read whole with no layer outside.
-static DEFAULT_RULES: LazyLock<Rules> = LazyLock::new(|| Rules::new(Settings::default()));
+/// The levels at which a layer's body counts. They differ if it decodes.
+#[derive(Clone, Copy)]
+struct Levels {
+    input: usize,
+    output: usize,
+}
 
 /// Wraps the request's body and hands the request to `accept`, or says why not to `refuse`.
 /// Returning the request instead would cost several large moves.
@@ -43,19 +45,25 @@ where
     B: Body<Data = Bytes> + Send + 'static,
     B::Error: Into<BoxError>,
 {
-    let Head {
-        declared,
-        transport,
-    } = Head::of(&request);
+    let head: Head = Head::of(&request);
+    let declared: u64 = head.declared;
     if declared == 0 && request.body().is_end_stream() {
         let limit: Limit = rules.map_or(Limit::default(), |rules| rules.settings.limit);
         return accept(None, request.map(|body| RequestBody::absent(body, limit)));
     }
+    let mut chosen: Option<Limit> = None;
+    if let Some(Hook(choose)) = rules.and_then(|rules| rules.settings.choose_limit.as_ref()) {
+        let (parts, body) = request.into_parts();
+        chosen = choose(&parts);
+        request = Request::from_parts(parts, body);
+    }
     let Joined {
         mut answerer,
         policy,
-        levels,
-    } = join(rules, &request, transport);
+    } = join(rules, chosen, &request, head);
+    let output: usize = policy.limits.innermost();
+    let input: usize = rules.map_or(output, |_| policy.level);
+    let levels: Levels = Levels { input, output };
     let kind: Kind = rules.map_or(Kind::Ceiling, |rules| rules.settings.kind);
     let too_large: Option<BodyTooLarge> = excess(&policy, levels, &request, declared);
 
@@ -106,101 +114,11 @@ where
 /// An answerer for a request that was let in as having no body, and whose body failed after all.
 pub(super) fn enter_late(head: Parts) -> Answerer {
     let request = Request::from_parts(head, String::new());
-    let answerer: Answerer = join(None, &request, Head::of(&request).transport).answerer;
-    answerer.shared.close_body(answerer.place, None);
+    let answerer: Answerer = join(None, None, &request, Head::of(&request)).answerer;
     answerer
-}
-
-/// The levels at which a layer's body counts. They differ if it decodes.
-#[derive(Clone, Copy)]
-struct Levels {
-    input: usize,
-    output: usize,
-}
-
-struct Joined {
-    answerer: Answerer,
-    policy: Arc<Policy>,
-    levels: Levels,
-}
-
-/// Works out the policy at this layer, and puts it in force for the request.
-#[inline]
-fn join<B>(rules: Option<&Rules>, request: &Request<B>, transport: Transport) -> Joined {
-    let outer: Option<Outer> = request.extensions().get().and_then(Link::follow);
-    let policy: Arc<Policy> = match (&outer, rules) {
-        (None, Some(rules)) => rules.alone.clone(),
-        (None, None) => DEFAULT_RULES.alone.clone(),
-        (Some(outer), None) => outer.policy.clone(),
-        (Some(outer), Some(Rules { settings, .. })) => {
-            let content: Content = content(settings, request);
-            outer
-                .policy
-                .nested(settings, settings.limit, content)
-                .into()
-        }
-    };
-    let output: usize = policy.limits.innermost();
-    let input: usize = rules.map_or(output, |_| policy.level);
-
-    let settings: Option<&Settings> = rules.map(|rules| &rules.settings);
-    let (shared, place) = match outer {
-        Some(outer) if outer.is_same_request && nest(&outer.shared, settings, &policy, request) => {
-            (outer.shared, Place::Nested)
-        }
-        outer => {
-            let origin: Origin = match outer {
-                Some(outer) => Origin::Parent(outer.shared),
-                None => Origin::Client(transport),
-            };
-            let head = policy
-                .options
-                .on_reject
-                .as_ref()
-                .map(|_| clone_head(request));
-            (Shared::new(origin, policy.clone(), head), Place::Outermost)
-        }
-    };
-    Joined {
-        answerer: Answerer {
-            shared,
-            place,
-            deferred: None,
-        },
-        policy,
-        levels: Levels { input, output },
-    }
-}
-
-/// Adds a layer and its body to a request, unless the request is over.
-fn nest<B>(
-    shared: &Shared,
-    settings: Option<&Settings>,
-    policy: &Arc<Policy>,
-    request: &Request<B>,
-) -> bool {
-    let options = settings.map(|settings| &settings.options);
-    let head = options.and_then(|it| it.on_reject.as_ref().map(|_| clone_head(request)));
-    let mut state = shared.revise();
-    if state.is_over() {
-        return false;
-    }
-    state.open_bodies += 1;
-    state.set_policy(policy.clone());
-    match options.map(|options| &options.pace) {
-        Some(Setting::On(pace)) => state.due = pace.due_from_now(),
-        Some(Setting::Off | Setting::Inherit) | None => {}
-    }
-    state.head = head.or(state.head.take());
-    true
-}
-
-fn content<B>(settings: &Settings, request: &Request<B>) -> Content {
-    let is_encoded = || content_codings(request.headers()).next().is_some();
-    match settings.decoded_limit.is_some() && is_encoded() {
-        true => Content::Encoded,
-        false => Content::Plain,
-    }
+        .shared
+        .close_body(answerer.place, None, Counts::default());
+    answerer
 }
 
 /// The limit of this layer's that the declared size is over, as things stand.
@@ -240,14 +158,4 @@ fn stages<B>(
         twin = Some(other);
     }
     (stages, twin)
-}
-
-fn clone_head<B>(request: &Request<B>) -> Arc<Parts> {
-    let (mut head, ()) = Request::new(()).into_parts();
-    head.method = request.method().clone();
-    head.uri = request.uri().clone();
-    head.version = request.version();
-    head.headers = request.headers().clone();
-    head.extensions = request.extensions().clone();
-    Arc::new(head)
 }

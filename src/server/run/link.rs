@@ -86,7 +86,7 @@ pub(super) fn reaches_parent<T>(child: &Arc<Shared>, poll: impl FnOnce() -> T) -
 pub(super) fn adopt_reader(parent: &Shared) {
     let is_child = |reader: &mut Arc<Shared>| match &reader.origin {
         Origin::Parent(its) => ptr::eq(&**its, parent),
-        Origin::Client(_) => false,
+        Origin::Client => false,
     };
     let Some(child) = READING.with_borrow_mut(|reader| reader.take_if(is_child)) else {
         return;

@@ -1,8 +1,8 @@
 //! One request's way through the layers. Each file imports only from those before it here:
 //!
-//! - `upload`, `head`, `shared`, `link`: what the layers of a request have in common, and how they find it.
+//! - `upload`, `head`, `report`, `shared`, `link`: what the layers of a request have in common, and how they find it.
 //! - `stage`, `decoding`, `source`, `pipeline`, `reader`, `request_body`: the body on its way in.
-//! - `reject`, `response_body`, `answer`, `entry`: the response on its way out, and a layer's way in.
+//! - `reject`, `response_body`, `answer`, `join`, `entry`: the response on its way out, and a layer's way in.
 //! - `future`, `service`, `buffer`: the services that put these together.
 
 mod answer;
@@ -12,10 +12,12 @@ mod decoding;
 pub(super) mod entry;
 pub(super) mod future;
 mod head;
+mod join;
 mod link;
 mod pipeline;
 mod reader;
 mod reject;
+mod report;
 pub(super) mod request_body;
 pub(super) mod response_body;
 pub(super) mod service;

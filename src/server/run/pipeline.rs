@@ -9,6 +9,7 @@ use http_body::{Body, Frame, SizeHint};
 use tokio::time::Instant;
 
 use super::link::adopt_reader;
+use super::report::Counts;
 use super::shared::{Shared, State};
 use super::source::Source;
 use super::stage::{Frames, Stage, poll_through};
@@ -55,6 +56,15 @@ impl<B> Pipeline<B> {
             compactor,
         })
     }
+
+    /// What has been counted, by a body whose output is limited at `level`.
+    #[inline]
+    pub(super) fn counts(&self, level: usize) -> Counts {
+        Counts {
+            wire: self.checks.source.received,
+            decoded: (level > self.checks.level).then_some(self.checks.passed),
+        }
+    }
 }
 
 impl<B: Body<Data = Bytes>> Pipeline<B> {
@@ -86,7 +96,7 @@ impl<B: Body<Data = Bytes>> Pipeline<B> {
         if checks.only_count_at == shared.revision() && !compactor.is_copying() {
             match this.body.as_mut().poll_frame(cx) {
                 Poll::Ready(Some(Ok(frame))) => {
-                    checks.source.meter.count_frame(&frame)?;
+                    checks.source.count(&frame)?;
                     compactor.note(&frame);
                     return Poll::Ready(Some(Ok(frame)));
                 }

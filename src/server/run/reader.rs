@@ -8,6 +8,7 @@ use bytes::Bytes;
 use http_body::{Body, SizeHint};
 
 use super::pipeline::Pipeline;
+use super::report::Counts;
 use super::shared::{Place, Shared};
 use crate::body::PolledFrame;
 use crate::server::guards::linger::Unread;
@@ -68,7 +69,9 @@ impl<B> Reader<B> {
     #[inline]
     fn close(&mut self) {
         if let Some(pipeline) = self.pipeline.take() {
-            self.shared.close_body(self.place, (self.unread)(pipeline));
+            let counts: Counts = pipeline.counts(self.level);
+            self.shared
+                .close_body(self.place, (self.unread)(pipeline), counts);
         }
     }
 
@@ -76,9 +79,18 @@ impl<B> Reader<B> {
     #[cold]
     fn fail(&mut self, error: Error) -> Error {
         self.failed_reads += 1;
+        let mut state = self.shared.lock();
         if error.refusal().is_none() {
+            if let Some(observers) = &mut state.observers {
+                observers.note_failure(&error);
+            }
             return error;
         }
+        // Another thread can report the refusal before this body has been closed.
+        if let Some(pipeline) = &self.pipeline {
+            state.record(self.place, pipeline.counts(self.level));
+        }
+        drop(state);
         let error: Error = self.shared.refuse(error);
         self.close();
         error
@@ -114,8 +126,9 @@ where
             Poll::Ready(Some(Err(error))) => return Poll::Ready(Some(Err(self.fail(error)))),
             Poll::Ready(Some(Ok(_))) => self.failed_reads = 0,
             Poll::Ready(None) => {
+                let counts: Counts = pipeline.counts(self.level);
                 self.pipeline = None;
-                self.shared.close_body(self.place, None);
+                self.shared.close_body(self.place, None, counts);
             }
             Poll::Pending => {}
         }
@@ -158,6 +171,6 @@ impl KeptCharge {
 
 impl Drop for KeptCharge {
     fn drop(&mut self) {
-        self.0.close_body(Place::Nested, None);
+        self.0.close_body(Place::Nested, None, Counts::default());
     }
 }

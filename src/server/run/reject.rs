@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use http::Response;
 use http::request::Parts;
+use http::{Response, StatusCode};
 
 use super::shared::Shared;
 use crate::Error;
@@ -25,8 +25,27 @@ pub(super) fn reject(shared: &Shared, refusal: &Sticky) -> Response<RejectionBod
         None => error.to_response().map(RejectionBody::new),
     };
     error.add_headers(response.headers_mut());
-    let status = response.status();
-    response.extensions_mut().insert(Rejection { status });
+    let status: StatusCode = response.status();
+    #[cfg(feature = "tracing")]
+    trace(shared, error, status);
+
+    let error: Sticky = refusal.clone();
+    response
+        .extensions_mut()
+        .insert(Rejection { error, status });
     shared.lock().rejected_with = Some(status);
     response
+}
+
+/// Taking the span is what makes it one event for each request.
+#[cfg(feature = "tracing")]
+fn trace(shared: &Shared, error: &Error, status: StatusCode) {
+    let mut state = shared.lock();
+    let (span, limit, counts) = (state.refused_in.take(), state.policy.limit(), state.counts);
+    drop(state);
+    if let Some(span) = span {
+        span.in_scope(|| {
+            super::report::trace(error, limit, shared.head.declared, counts, status.as_u16())
+        });
+    }
 }

@@ -8,7 +8,9 @@ use http::StatusCode;
 use http::request::Parts;
 use tokio::time::Instant;
 
-use super::upload::{Transport, Upload};
+use super::head::Head;
+use super::report::{Counts, Observers};
+use super::upload::Upload;
 use crate::Error;
 use crate::error::sticky::Sticky;
 use crate::server::guards::budget::Charge;
@@ -22,13 +24,14 @@ const REFUSED: usize = usize::MAX;
 /// One request that has a body.
 pub(super) struct Shared {
     pub(super) origin: Origin,
+    pub(super) head: Head,
     /// Changes with the policy and with a refusal, so that a body need not lock for each frame.
     revision: AtomicUsize,
     state: Mutex<State>,
 }
 
 pub(super) enum Origin {
-    Client(Transport),
+    Client,
     /// Made by middleware or a handler from a clone of another request's extensions. It has the
     /// policy that the clone carried, and a fate of its own.
     Parent(Arc<Shared>),
@@ -53,6 +56,11 @@ pub(super) struct State {
     pub(super) refusal: Option<Sticky>,
     /// The status of the rejection, once a layer has built it.
     pub(super) rejected_with: Option<StatusCode>,
+    /// The span of the code that met the refusal, which is inside any middleware's.
+    #[cfg(feature = "tracing")]
+    pub(super) refused_in: Option<Box<tracing::Span>>,
+    pub(super) counts: Counts,
+    pub(super) observers: Option<Box<Observers>>,
     pub(super) upload: Upload,
     /// The layers' bodies that may still be read.
     pub(super) open_bodies: u32,
@@ -77,9 +85,9 @@ impl Shared {
 
     /// A request at its first layer, with that layer's body open.
     #[inline]
-    pub(super) fn new(origin: Origin, policy: Arc<Policy>, head: Option<Arc<Parts>>) -> Arc<Self> {
+    pub(super) fn new(origin: Origin, policy: Arc<Policy>, head: Head) -> Arc<Self> {
         let (upload, parents_charge) = match &origin {
-            Origin::Client(_) => (Upload::InUse, None),
+            Origin::Client => (Upload::InUse, None),
             Origin::Parent(parent) => {
                 let mut parent: MutexGuard<'_, State> = parent.revise();
                 parent.has_children = true;
@@ -89,6 +97,7 @@ impl Shared {
         let budget = policy.options.budget.get();
         Arc::new(Self {
             origin,
+            head,
             revision: AtomicUsize::new(Self::FIRST_REVISION),
             state: Mutex::new(State {
                 due: policy
@@ -98,9 +107,13 @@ impl Shared {
                     .and_then(|pace| pace.due_from_now()),
                 charge: budget.map(|budget| budget.charge(parents_charge.as_deref())),
                 policy,
-                head,
+                head: None,
                 refusal: None,
                 rejected_with: None,
+                #[cfg(feature = "tracing")]
+                refused_in: None,
+                counts: Counts::default(),
+                observers: None,
                 upload,
                 open_bodies: 1,
                 handler: Handler::Running,
@@ -139,6 +152,10 @@ impl Shared {
     #[cold]
     pub(super) fn refuse(&self, error: Error) -> Error {
         let mut state: MutexGuard<'_, State> = self.lock();
+        #[cfg(feature = "tracing")]
+        if state.refusal.is_none() {
+            state.refused_in = Some(tracing::Span::current().into());
+        }
         let first: Error = state
             .refusal
             .get_or_insert_with(|| Sticky::new(error))
@@ -164,21 +181,22 @@ impl Shared {
     /// Whether the body of the layer at `place` is the one that the connection feeds.
     #[inline]
     pub(super) fn is_connections_body(&self, place: Place) -> bool {
-        place == Place::Outermost && matches!(self.origin, Origin::Client(_))
+        place == Place::Outermost && matches!(self.origin, Origin::Client)
     }
 
     /// A layer's body will not be read again. The connection's own comes with any `rest` of it.
     #[inline]
-    pub(super) fn close_body(&self, place: Place, rest: Option<Unread>) {
+    pub(super) fn close_body(&self, place: Place, rest: Option<Unread>, counts: Counts) {
         let mut guard: MutexGuard<'_, State> = self.lock();
         let state: &mut State = &mut guard;
-        if let (Place::Outermost, Origin::Client(transport)) = (place, &self.origin) {
+        if let (Place::Outermost, Origin::Client) = (place, &self.origin) {
             let linger = || linger(&state.policy, state.refusal.as_ref());
-            state.upload.hand_back(rest, *transport, linger);
+            state.upload.hand_back(rest, self.head.transport, linger);
             if let Some(charge) = &state.charge {
                 charge.end_upload(Instant::now());
             }
         }
+        state.record(place, counts);
         state.open_bodies -= 1;
         settle(guard);
     }
@@ -192,6 +210,15 @@ impl State {
             same.unwrap_or_else(|| budget.charge(None))
         });
         self.policy = policy;
+    }
+
+    /// Takes in what the body of the layer at `place` has counted.
+    #[inline]
+    pub(super) fn record(&mut self, place: Place, counts: Counts) {
+        if place == Place::Outermost {
+            self.counts.wire = counts.wire;
+        }
+        self.counts.decoded = counts.decoded.or(self.counts.decoded);
     }
 
     /// Whether it has been answered, and nobody can read any more of it.
@@ -216,8 +243,14 @@ impl State {
 /// Ends the request, if it is over. Errors, cancellation and panics all come here by way of `Drop`.
 #[inline]
 pub(super) fn settle(mut state: MutexGuard<'_, State>) {
-    if state.is_over() {
-        state.charge = None;
+    if !state.is_over() {
+        return;
+    }
+    state.charge = None;
+    if let Some(observers) = state.observers.take() {
+        let (counts, limit, refusal) = (state.counts, state.policy.limit(), state.refusal.clone());
+        drop(state);
+        observers.tell(counts, limit, refusal);
     }
 }
 

@@ -3,15 +3,21 @@
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
+use bytes::Bytes;
+use http_body::Frame;
+
 use super::link::reaches_parent;
 use super::shared::{Origin, Place, Shared, State};
 use super::stage::Frames;
+use crate::BodyTooLarge;
 use crate::body::PolledFrame;
 use crate::meter::Meter;
 use crate::server::guards::pace::Pacer;
 
 pub(super) struct Source {
     pub(super) meter: Meter,
+    /// Unlike the meter's count, this includes a frame that did not fit.
+    pub(super) received: u64,
     sender: Sender,
 }
 
@@ -34,12 +40,16 @@ impl Source {
     #[inline]
     pub(super) fn new(origin: &Origin, place: Place, meter: Meter, paced: bool) -> Self {
         let sender: Sender = match (place, origin) {
-            (Place::Outermost, Origin::Client(_)) if paced => Sender::PromptClient,
-            (Place::Outermost, Origin::Client(_)) => Sender::Client,
+            (Place::Outermost, Origin::Client) if paced => Sender::PromptClient,
+            (Place::Outermost, Origin::Client) => Sender::Client,
             (Place::Outermost, Origin::Parent(_)) => Sender::Unknown,
             (Place::Nested, _) => Sender::Layer,
         };
-        Self { meter, sender }
+        Self {
+            meter,
+            received: 0,
+            sender,
+        }
     }
 
     /// Whether there is nothing to do for a frame that is ready, but to count it.
@@ -62,6 +72,12 @@ impl Source {
     #[inline]
     pub(super) fn times_waits(&self) -> bool {
         matches!(self.sender, Sender::PromptClient)
+    }
+
+    #[inline]
+    pub(super) fn count(&mut self, frame: &Frame<Bytes>) -> Result<(), BodyTooLarge> {
+        self.received += frame.data_ref().map_or(0, Bytes::len) as u64;
+        self.meter.count_frame(frame)
     }
 
     /// Takes on the pace in force.
@@ -96,7 +112,7 @@ impl Source {
             _ => body(cx),
         };
         match (&polled, &self.sender, &shared.origin) {
-            (Poll::Ready(Some(Ok(frame))), ..) => self.meter.count_frame(frame)?,
+            (Poll::Ready(Some(Ok(frame))), ..) => self.count(frame)?,
             (Poll::Pending, Sender::PromptClient, _) => {
                 let pace = shared.lock().policy.options.pace.get().copied();
                 let pacer = |pace| Sender::PacedClient(Pacer::new(pace, None, self.meter.used()));

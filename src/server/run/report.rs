@@ -1,0 +1,85 @@
+//! What is told of a request, to its observers and to `tracing`.
+
+use std::error::Error as StdError;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+
+use http::request::Parts;
+
+use crate::error::sticky::Sticky;
+use crate::server::outcome::Outcome;
+use crate::server::policy::settings::{Hook, Observe};
+use crate::{Error, Limit};
+
+/// The bytes that a request's bodies have counted.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Counts {
+    pub(super) wire: u64,
+    /// `None` where nothing is decoded.
+    pub(super) decoded: Option<u64>,
+}
+
+/// The observers of a request, each with the head as its layer saw it.
+#[derive(Default)]
+pub(super) struct Observers {
+    list: Vec<(Hook<Observe>, Arc<Parts>)>,
+    /// What went wrong without being this request's refusal.
+    failure: Option<Sticky>,
+}
+
+impl Observers {
+    pub(super) fn add(&mut self, observer: Hook<Observe>, head: Arc<Parts>) {
+        self.list.push((observer, head));
+    }
+
+    /// The handler gets the error itself, and can look into it. Observers get its text.
+    pub(super) fn note_failure(&mut self, error: &Error) {
+        let cause = || error.source().map(ToString::to_string).unwrap_or_default();
+        let copy = || {
+            Sticky::new(
+                error
+                    .refusal()
+                    .unwrap_or_else(|| Error::Body(cause().into())),
+            )
+        };
+        self.failure.get_or_insert_with(copy);
+    }
+
+    #[cold]
+    pub(super) fn tell(self, counts: Counts, limit: Limit, refusal: Option<Sticky>) {
+        let outcome: Outcome = Outcome {
+            wire_bytes: counts.wire,
+            decoded_bytes: counts.decoded.unwrap_or(counts.wire),
+            limit,
+            error: refusal.or(self.failure),
+        };
+        for (Hook(observer), head) in self.list {
+            // This can run while a handler's panic unwinds, where a second would end the process.
+            drop(panic::catch_unwind(AssertUnwindSafe(|| {
+                observer(&outcome, &head)
+            })));
+        }
+    }
+}
+
+/// Emits the event for a rejection. No field holds any text of the client's.
+#[cfg(feature = "tracing")]
+pub(super) fn trace(error: &Error, in_force: Limit, declared: u64, counts: Counts, status: u16) {
+    let (reason, limit): (&str, Limit) = match error {
+        Error::TooLarge(error) => ("too_large", error.limit()),
+        Error::TooSlow(_) => ("too_slow", in_force),
+        Error::OverBudget(error) => ("over_budget", error.limit()),
+        Error::UnsupportedEncoding(_) => ("unsupported_encoding", in_force),
+        Error::Corrupt(_) => ("corrupt", in_force),
+        Error::Body(_) => ("unreadable", in_force),
+    };
+    tracing::info!(
+        target: "body_limit",
+        reason,
+        limit = limit.as_u64(),
+        declared = (declared > 0).then_some(declared),
+        received = counts.wire,
+        status,
+        "request rejected: {error}"
+    );
+}
