@@ -5,14 +5,16 @@
 //! ```
 
 use axum::body::{Body, BodyDataStream, Bytes};
+use axum::extract::{Multipart, multipart::MultipartError};
 use axum::http::StatusCode;
 use axum::{Router, routing::post};
 use body_limit::Limit;
 use body_limit::axum::{Form, Json, protect};
 use body_limit::decode::{Coding, Decoding};
 use body_limit::parse::{FieldErrors, Problem, Valid, Validate};
+use body_limit::records::{MultipartLimits, Records};
 use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer};
-use futures_util::StreamExt;
+use futures_util::{StreamExt, TryStreamExt};
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 
@@ -30,6 +32,9 @@ fn app(budget: Budget) -> Router {
     let codings: [Coding; 4] = [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd];
     let decoding: Decoding = Decoding::new(codings, Limit::mib(1));
 
+    let form_limits = MultipartLimits::new()
+        .field(Limit::kib(64))
+        .file(Limit::mib(4));
     // A route that streams keeps little of its body, so it stays off the budget.
     let streamed = |limit: Limit| BodyLimitLayer::new(limit).without_budget();
 
@@ -43,6 +48,14 @@ fn app(budget: Budget) -> Router {
         .route(
             "/decode",
             post(count).layer(BodyLimitLayer::new(Limit::mib(1)).decode(decoding)),
+        )
+        .route(
+            "/multipart",
+            post(parts).layer(BodyLimitLayer::new(Limit::mib(16)).multipart(form_limits)),
+        )
+        .route(
+            "/lines",
+            post(lines).layer(streamed(Limit::UNLIMITED).records(Records::lines(Limit::kib(64)))),
         )
         .route("/json", post(json).layer(problems.clone()))
         .route("/form", post(form).layer(problems))
@@ -61,6 +74,27 @@ async fn count(body: Body) -> Result<String, StatusCode> {
         total += chunk.map_err(|_| StatusCode::BAD_REQUEST)?.len();
     }
     Ok(total.to_string())
+}
+
+async fn parts(mut form: Multipart) -> Result<String, MultipartError> {
+    let mut count: usize = 0;
+    while let Some(mut part) = form.next_field().await? {
+        while part.chunk().await?.is_some() {}
+        count += 1;
+    }
+    Ok(count.to_string())
+}
+
+async fn lines(body: Body) -> Result<String, StatusCode> {
+    let count = body
+        .into_data_stream()
+        .try_fold(0, |count: usize, chunk| async move {
+            Ok(count + chunk.iter().filter(|&&byte| byte == b'\n').count())
+        });
+    Ok(count
+        .await
+        .map_err(|_| StatusCode::BAD_REQUEST)?
+        .to_string())
 }
 
 /// Takes an error for the end of the body. The layer corrects its 200.

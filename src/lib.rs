@@ -41,6 +41,8 @@
 #[cfg(feature = "axum")]
 pub mod axum;
 mod body;
+#[cfg(feature = "records")]
+mod check;
 #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
 pub mod decode;
 mod error;
@@ -49,6 +51,8 @@ mod limit;
 mod meter;
 #[cfg(any(feature = "json", feature = "form"))]
 pub mod parse;
+#[cfg(feature = "records")]
+pub mod records;
 #[cfg(feature = "reqwest")]
 pub mod reqwest;
 #[cfg(any(feature = "tower", feature = "hyper"))]
@@ -56,7 +60,8 @@ pub mod server;
 
 pub use body::{BufferedBody, LimitedBody, ReplayBody, buffer_or_pass, check_content_length};
 pub use error::{
-    BodyTooLarge, BoxError, Cap, Corrupt, Error, OverBudget, TooSlow, UnsupportedEncoding,
+    BadMultipart, BodyTooLarge, BoxError, Cap, Corrupt, Error, OverBudget, TooManyParts, TooSlow,
+    UnsupportedEncoding,
 };
 pub use limit::{Limit, ParseLimitError};
 

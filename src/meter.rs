@@ -142,6 +142,9 @@ macro_rules! accessors {
             self.$($meter).+.remaining()
         }
 
+        $crate::meter::accessors!($inner, self.$($field).+);
+    };
+    ($inner:ty, self.$($field:ident).+) => {
         /// The wrapped value.
         pub fn get_ref(&self) -> &$inner {
             &self.$($field).+

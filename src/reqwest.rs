@@ -50,8 +50,8 @@ use crate::{BodyTooLarge, Error, Limit, LimitedBody};
 
 /// Size limits on a [`reqwest::Response`]. This trait is sealed.
 ///
-/// Both methods return an ordinary response, with its status, URL, headers, extensions and trailers.
-/// Neither bounds time: set reqwest's own timeout as well.
+/// All methods return an ordinary response, with its status, URL, headers, extensions and trailers.
+/// None bounds time: set reqwest's own timeout as well.
 ///
 /// ```
 /// use body_limit::{BodyTooLarge, Limit, reqwest::ResponseExt};
@@ -87,6 +87,13 @@ pub trait ResponseExt: sealed::Sealed {
         self,
         limit: impl Into<Limit>,
     ) -> impl Future<Output = Result<Response, Error>> + Send;
+
+    /// Limits each line, event or message of the body, and leaves it streaming with no total limit.
+    ///
+    /// Reading a record that is too large gives a `reqwest::Error` that [`BodyTooLarge::find`]
+    /// recognises. For a total too, call [`limit`](Self::limit) as well.
+    #[cfg(feature = "records")]
+    fn limit_records(self, records: crate::records::Records) -> Response;
 }
 
 impl ResponseExt for Response {
@@ -105,12 +112,23 @@ impl ResponseExt for Response {
             Ok(http::Response::from_parts(head, whole).into())
         }
     }
+
+    #[cfg(feature = "records")]
+    fn limit_records(self, records: crate::records::Records) -> Response {
+        into_http(self)
+            .map(|body| Body::wrap(records.body(body)))
+            .into()
+    }
 }
 
 fn limited(
     response: Response,
     limit: Limit,
 ) -> Result<http::Response<LimitedBody<Body>>, BodyTooLarge> {
+    LimitedBody::from_response(into_http(response), limit)
+}
+
+fn into_http(response: Response) -> http::Response<Body> {
     // The URL is lost on the way to `http::Response`, and only a builder can make the private
     // extension that restores it on the way back.
     let mut url: Builder = Builder::new().url(response.url().clone());
@@ -118,7 +136,7 @@ fn limited(
     if let Some(extensions) = url.extensions_mut() {
         response.extensions_mut().extend(std::mem::take(extensions));
     }
-    LimitedBody::from_response(response, limit)
+    response
 }
 
 mod sealed {

@@ -1,13 +1,14 @@
 //! The one line.
 
 use crate::Limit;
+use crate::records::MultipartLimits;
 use crate::server::{BodyLimitLayer, Pace};
 
 /// Protects every route of an axum app from bodies that are too large or too slow.
 ///
-/// It is [`BodyLimitLayer::overridable`] with [`Pace::standard`], so a route can have another limit
-/// with a layer of its own, and every builder method still applies. It sets no
-/// [`Budget`](crate::server::Budget), since no size suits every server.
+/// It is [`BodyLimitLayer::overridable`] with [`Pace::standard`] and [`MultipartLimits::new`], so a
+/// route can have other limits with a layer of its own, and every builder method still applies. It
+/// sets no [`Budget`](crate::server::Budget), since no size suits every server.
 ///
 /// axum's extractors have a limit of their own, 2 MiB by default. Here it follows the limit in force,
 /// through nested layers too. It is not turned off, so it still caps a body that other middleware
@@ -33,5 +34,6 @@ use crate::server::{BodyLimitLayer, Pace};
 pub fn protect(limit: impl Into<Limit>) -> BodyLimitLayer {
     BodyLimitLayer::overridable(limit)
         .pace(Pace::standard())
+        .multipart(MultipartLimits::new())
         .setting_axum_limit()
 }

@@ -68,6 +68,20 @@ pub(crate) fn content_codings(headers: &HeaderMap) -> impl Iterator<Item = &[u8]
         .filter(|name| !name.is_empty() && !name.eq_ignore_ascii_case(b"identity"))
 }
 
+/// Whether a Content-Type `line` names `media_type`, with or without a suffix such as `+proto`.
+#[inline]
+#[allow(dead_code, reason = "only some features need it")]
+pub(crate) fn has_media_type(line: &HeaderValue, media_type: &str) -> bool {
+    let split = line
+        .as_bytes()
+        .trim_ascii_start()
+        .split_at_checked(media_type.len());
+    split.is_some_and(|(name, rest)| {
+        matches!(rest, [] | [b';' | b'+' | b',' | b' ' | b'\t', ..])
+            && name.eq_ignore_ascii_case(media_type.as_bytes())
+    })
+}
+
 /// Whether the headers of `response` describe a body that is not there.
 pub(crate) fn is_bodiless(response: &Response<impl Body>) -> bool {
     let status: StatusCode = response.status();

@@ -12,7 +12,7 @@ use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_
 use http::{Response, StatusCode};
 use http_body_util::{Full, LengthLimitError};
 
-pub use refusals::{Corrupt, OverBudget, TooSlow, UnsupportedEncoding};
+pub use refusals::{BadMultipart, Corrupt, OverBudget, TooManyParts, TooSlow, UnsupportedEncoding};
 pub use too_large::{BodyTooLarge, Cap};
 
 /// Any error, boxed: what a body's own error must convert to.
@@ -53,20 +53,26 @@ pub enum Error {
     /// If that failure was `http_body_util::Limited` reaching its own limit, 413.
     #[error("body could not be read")]
     Body(#[source] BoxError),
+    /// A multipart form had more parts than its limit: 413.
+    #[error(transparent)]
+    TooManyParts(TooManyParts),
+    /// A multipart form could be split into parts in more than one way: 400.
+    #[error(transparent)]
+    BadMultipart(BadMultipart),
 }
 
 impl Error {
     /// The status with which a server should answer a request whose body failed this way.
     pub fn status(&self) -> StatusCode {
         match self {
-            Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::TooLarge(_) | Self::TooManyParts(_) => StatusCode::PAYLOAD_TOO_LARGE,
             Self::TooSlow(_) => StatusCode::REQUEST_TIMEOUT,
             Self::OverBudget(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::UnsupportedEncoding(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
             Self::Body(error) if causes(&**error).any(|cause| cause.is::<LengthLimitError>()) => {
                 StatusCode::PAYLOAD_TOO_LARGE
             }
-            Self::Corrupt(_) | Self::Body(_) => StatusCode::BAD_REQUEST,
+            Self::Corrupt(_) | Self::BadMultipart(_) | Self::Body(_) => StatusCode::BAD_REQUEST,
         }
     }
 
@@ -101,6 +107,8 @@ impl Error {
             Self::OverBudget(error) => Self::OverBudget(*error),
             Self::UnsupportedEncoding(error) => Self::UnsupportedEncoding(error.clone()),
             Self::Corrupt(error) => Self::Corrupt(*error),
+            Self::TooManyParts(error) => Self::TooManyParts(*error),
+            Self::BadMultipart(error) => Self::BadMultipart(*error),
             Self::Body(_) => return None,
         })
     }
@@ -126,7 +134,10 @@ impl From<Error> for io::Error {
         let kind: io::ErrorKind = match error {
             Error::TooLarge(error) => return error.into(),
             Error::TooSlow(_) => io::ErrorKind::TimedOut,
-            Error::UnsupportedEncoding(_) | Error::Corrupt(_) => io::ErrorKind::InvalidData,
+            Error::TooManyParts(_) => io::ErrorKind::FileTooLarge,
+            Error::UnsupportedEncoding(_) | Error::Corrupt(_) | Error::BadMultipart(_) => {
+                io::ErrorKind::InvalidData
+            }
             Error::OverBudget(_) | Error::Body(_) => io::ErrorKind::Other,
         };
         Self::new(kind, error)

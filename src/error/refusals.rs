@@ -70,3 +70,43 @@ pub enum Corrupt {
     #[error("compressed body has trailing data")]
     TrailingData,
 }
+
+/// A `multipart/form-data` body has more parts than are allowed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("multipart form has more parts than the limit of {limit}")]
+pub struct TooManyParts {
+    pub(crate) limit: usize,
+}
+
+impl TooManyParts {
+    /// The most parts that are allowed.
+    pub const fn limit(&self) -> usize {
+        self.limit
+    }
+}
+
+/// Why it is not certain where the parts of a `multipart/form-data` body begin and end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum BadMultipart {
+    /// Content-Type has no `boundary` parameter.
+    #[error("multipart Content-Type has no boundary parameter")]
+    NoBoundary,
+    /// Content-Type has more than one.
+    #[error("multipart Content-Type has more than one boundary parameter")]
+    SeveralBoundaries,
+    /// The boundary is empty, over 128 bytes, or has an escape or a stray quote, comma or space.
+    #[error(
+        "multipart boundary must be 1 to 128 plain characters, quoted if it has a space or comma"
+    )]
+    InvalidBoundary,
+    /// There are Content-Type lines that differ.
+    #[error("multipart form has more than one Content-Type")]
+    SeveralContentTypes,
+    /// A part has no headers, so not the Content-Disposition that it needs.
+    #[error("multipart part has no headers")]
+    PartWithoutHeaders,
+    /// A boundary follows a part's blank line with no line end of its own.
+    #[error("multipart part has no line end between its data and the next boundary")]
+    PartWithoutEnd,
+}

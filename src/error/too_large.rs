@@ -40,6 +40,22 @@ pub enum Cap {
     Window,
     /// The whole of a server's budget for the bodies in flight.
     Budget,
+    /// One line.
+    Line,
+    /// One server-sent event.
+    Event,
+    /// One gRPC message.
+    Message,
+    /// The headers of one part of a multipart form.
+    PartHead,
+    /// One part of a multipart form that has no filename.
+    Field,
+    /// One part of a multipart form that has a filename.
+    File,
+    /// The text before the first part of a multipart form.
+    Preamble,
+    /// The text after the last part of a multipart form.
+    Epilogue,
 }
 
 impl BodyTooLarge {
@@ -84,6 +100,14 @@ impl fmt::Display for BodyTooLarge {
             Cap::Wire => "body on the wire",
             Cap::Decoded | Cap::Ratio => "decoded body",
             Cap::Window => "compression window",
+            Cap::Line => "line",
+            Cap::Event => "event",
+            Cap::Message => "gRPC message",
+            Cap::PartHead => "head of a multipart part",
+            Cap::Field => "multipart field",
+            Cap::File => "multipart file",
+            Cap::Preamble => "text before the first multipart boundary",
+            Cap::Epilogue => "text after the last multipart boundary",
         })?;
         write!(f, " is larger than the limit of {}", self.limit())?;
         if self.cap() == Cap::Budget {

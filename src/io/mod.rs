@@ -5,6 +5,8 @@
 //!
 //! [`FileTooLarge`]: std::io::ErrorKind::FileTooLarge
 
+#[cfg(feature = "records")]
+pub(crate) mod checked;
 mod reader;
 mod writer;
 

@@ -55,6 +55,13 @@ use crate::{BoxError, Error, Limit};
 /// its own. It is under the layers that the clone had passed and those that it meets itself, and its
 /// rejection does not touch the others.
 ///
+/// # With gRPC
+///
+/// A request whose Content-Type is `application/grpc` is refused with a gRPC status that has our
+/// message: `RESOURCE_EXHAUSTED` for a size, `UNAVAILABLE` for the budget and `DEADLINE_EXCEEDED` for
+/// the pace. If the response has begun, the status is in its trailers. What
+/// [`on_reject`](Self::on_reject) returns is used only if it has a `grpc-status` header.
+///
 /// # With axum
 ///
 /// axum's own extractors have a separate limit of 2 MiB. `body_limit::axum::protect` makes it
@@ -206,6 +213,52 @@ impl BodyLimitLayer {
             settings.decoded_limit = Some(decoding.limit);
             settings.options.decoding = Some(decoding);
         })
+    }
+
+    /// Limits each line, event or gRPC message, as well as the total. Off by default.
+    ///
+    /// It applies whatever the request's Content-Type says, and to decoded bytes where a layer
+    /// decodes. For an endless stream, make the total [`Limit::UNLIMITED`] and add
+    /// [`without_budget`](Self::without_budget), and [`without_pace`](Self::without_pace) if it can
+    /// fall silent.
+    ///
+    /// ```
+    /// use body_limit::{Limit, records::Records, server::BodyLimitLayer};
+    ///
+    /// let layer = BodyLimitLayer::new(Limit::mib(100)).records(Records::lines(Limit::kib(64)));
+    /// ```
+    #[cfg(feature = "records")]
+    pub fn records(self, records: crate::records::Records) -> Self {
+        self.with(|settings| settings.options.records = Setting::On(records))
+    }
+
+    /// Turns off the record limit of an outer layer.
+    #[cfg(feature = "records")]
+    pub fn without_records(self) -> Self {
+        self.with(|settings| settings.options.records = Setting::Off)
+    }
+
+    /// Limits the parts of `multipart/form-data` requests, as well as the total. Other media types
+    /// pass. Off by default, and on under `axum::protect`.
+    ///
+    /// It sees decoded bytes where a layer decodes. A header cannot
+    /// turn it off, so other middleware that decompresses forms must go outside this layer.
+    ///
+    /// ```
+    /// use body_limit::{Limit, records::MultipartLimits, server::BodyLimitLayer};
+    ///
+    /// let form = MultipartLimits::new().field(Limit::kib(64)).file(Limit::mib(4));
+    /// let layer = BodyLimitLayer::new(Limit::mib(16)).multipart(form);
+    /// ```
+    #[cfg(feature = "records")]
+    pub fn multipart(self, limits: crate::records::MultipartLimits) -> Self {
+        self.with(|settings| settings.options.multipart = Setting::On(limits))
+    }
+
+    /// Turns off the multipart limits of an outer layer, for a route that does not parse the form.
+    #[cfg(feature = "records")]
+    pub fn without_multipart(self) -> Self {
+        self.with(|settings| settings.options.multipart = Setting::Off)
     }
 
     /// Applies the layer to a hyper or tower service, with no need for tower's `Layer` trait.

@@ -20,6 +20,7 @@
 //! # }
 //! ```
 
+mod grpc;
 mod guards;
 mod layer;
 mod outcome;

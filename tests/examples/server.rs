@@ -102,3 +102,29 @@ async fn plain_has_the_default_limit_and_private_reads_nothing() {
         assert_eq!(response.status(), status);
     }
 }
+
+#[tokio::test]
+async fn multipart_and_lines_limit_each_record() {
+    let address = start().await;
+    for (len, answer) in [
+        (64 << 10, "1"),
+        ((64 << 10) + 1, "larger than the limit of 64 KiB"),
+    ] {
+        let text = "x".repeat(len);
+        let form = format!("--b\r\nContent-Disposition: form-data; name=a\r\n\r\n{text}\r\n--b--");
+        for (path, body) in [("/multipart", form), ("/lines", text + "\n")] {
+            let request = with_header(
+                post(path, body),
+                "content-type",
+                "multipart/form-data; boundary=b",
+            );
+            let request = if path == "/lines" {
+                post(path, request.into_body())
+            } else {
+                request
+            };
+            let response = send(address, VERSIONS[0], request).await;
+            assert!(response.body().trim_end().ends_with(answer), "{response:?}");
+        }
+    }
+}

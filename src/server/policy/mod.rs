@@ -18,6 +18,36 @@ pub(crate) struct Policy {
     /// cap on its output.
     pub(crate) level: usize,
     pub(crate) options: Options,
+    #[cfg(feature = "records")]
+    pub(crate) watched: Watched,
+}
+
+/// The one level at which each kind of record is watched.
+#[cfg(feature = "records")]
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Watched {
+    pub(crate) records: usize,
+    pub(crate) multipart: usize,
+}
+
+#[cfg(feature = "records")]
+impl Watched {
+    /// A layer that counts at `input` and `output` takes over what it has its own setting for, and
+    /// everything if it decodes, since records cannot be seen in encoded bytes.
+    fn nested(self, own: &Options, input: usize, output: usize) -> Self {
+        use settings::Setting::Inherit;
+        let level = |inherits: bool, outer| {
+            if inherits && input == output {
+                outer
+            } else {
+                output
+            }
+        };
+        Self {
+            records: level(matches!(own.records, Inherit), self.records),
+            multipart: level(matches!(own.multipart, Inherit), self.multipart),
+        }
+    }
 }
 
 /// Whether a request's headers say that its body is encoded.
@@ -45,6 +75,10 @@ impl Policy {
             limits = limits.decoded(decoded, settings.kind);
         }
         Self {
+            #[cfg(feature = "records")]
+            watched: self
+                .watched
+                .nested(&settings.options, level, limits.innermost()),
             limits,
             level,
             options: settings.options.inside(&self.options),

@@ -39,6 +39,10 @@ pub(crate) struct Options {
     pub(crate) on_reject: Option<Hook<Render>>,
     #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
     pub(crate) decoding: Option<crate::decode::Decoding>,
+    #[cfg(feature = "records")]
+    pub(crate) records: Setting<crate::records::Records>,
+    #[cfg(feature = "records")]
+    pub(crate) multipart: Setting<crate::records::MultipartLimits>,
     /// Whether axum's own limit is kept equal to ours.
     #[cfg(feature = "axum")]
     pub(crate) sets_axum_limit: bool,
@@ -53,6 +57,10 @@ impl Options {
             on_reject: self.on_reject.clone().or_else(|| outer.on_reject.clone()),
             #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
             decoding: self.decoding.or(outer.decoding),
+            #[cfg(feature = "records")]
+            records: self.records.or(&outer.records),
+            #[cfg(feature = "records")]
+            multipart: self.multipart.or(&outer.multipart),
             #[cfg(feature = "axum")]
             sets_axum_limit: self.sets_axum_limit || outer.sets_axum_limit,
         }

@@ -67,7 +67,7 @@ where
     let kind: Kind = rules.map_or(Kind::Ceiling, |rules| rules.settings.kind);
     let too_large: Option<BodyTooLarge> = excess(&policy, levels, &request, declared);
 
-    let (stages, twin) = stages(rules, &policy, &mut request, declared);
+    let (stages, twin) = stages(rules, &policy, &mut request, head);
     if too_large.is_some() || twin.is_some() {
         answerer.deferred = Some(Box::new(Deferred {
             kind,
@@ -144,7 +144,7 @@ fn stages<B>(
     rules: Option<&Rules>,
     policy: &Policy,
     request: &mut Request<B>,
-    declared: u64,
+    head: Head,
 ) -> (Vec<Box<dyn Stage>>, Option<Box<dyn Stage>>) {
     let (mut stages, mut twin) = (Vec::new(), None);
     if rules.is_none() {
@@ -152,10 +152,12 @@ fn stages<B>(
     }
     #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
     if let Some([stage, other]) =
-        super::decoding::Decode::new(policy, request.headers_mut(), declared)
+        super::decoding::Decode::new(policy, request.headers_mut(), head.declared)
     {
         stages.push(stage);
         twin = Some(other);
     }
+    #[cfg(feature = "records")]
+    super::watching::add_watchers(&mut stages, policy, head, request.headers());
     (stages, twin)
 }

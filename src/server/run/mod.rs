@@ -1,7 +1,7 @@
 //! One request's way through the layers. Each file imports only from those before it here:
 //!
 //! - `upload`, `head`, `report`, `shared`, `link`: what the layers of a request have in common, and how they find it.
-//! - `stage`, `decoding`, `source`, `pipeline`, `reader`, `request_body`: the body on its way in.
+//! - `stage`, `decoding`, `watching`, `source`, `pipeline`, `reader`, `request_body`: the body on its way in.
 //! - `reject`, `response_body`, `answer`, `join`, `entry`: the response on its way out, and a layer's way in.
 //! - `future`, `service`, `buffer`: the services that put these together.
 
@@ -27,3 +27,5 @@ mod stage;
 #[cfg(test)]
 mod tests;
 mod upload;
+#[cfg(feature = "records")]
+mod watching;

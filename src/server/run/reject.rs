@@ -8,6 +8,7 @@ use http::{Response, StatusCode};
 use super::shared::Shared;
 use crate::Error;
 use crate::error::sticky::Sticky;
+use crate::server::grpc;
 use crate::server::policy::settings::Hook;
 use crate::server::rejection::{Rejection, RejectionBody};
 
@@ -25,11 +26,13 @@ pub(super) fn reject(shared: &Shared, refusal: &Sticky) -> Response<RejectionBod
         None => error.to_response().map(RejectionBody::new),
     };
     error.add_headers(response.headers_mut());
-    let status: StatusCode = response.status();
     #[cfg(feature = "tracing")]
-    trace(shared, error, status);
+    trace(shared, error, response.status());
+    if shared.head.is_grpc {
+        response = grpc::translate(response, error);
+    }
 
-    let error: Sticky = refusal.clone();
+    let (error, status): (Sticky, StatusCode) = (refusal.clone(), response.status());
     response
         .extensions_mut()
         .insert(Rejection { error, status });

@@ -71,6 +71,8 @@ pub(super) fn trace(error: &Error, in_force: Limit, declared: u64, counts: Count
         Error::OverBudget(error) => ("over_budget", error.limit()),
         Error::UnsupportedEncoding(_) => ("unsupported_encoding", in_force),
         Error::Corrupt(_) => ("corrupt", in_force),
+        Error::TooManyParts(_) => ("too_many_parts", in_force),
+        Error::BadMultipart(_) => ("bad_multipart", in_force),
         Error::Body(_) => ("unreadable", in_force),
     };
     tracing::info!(

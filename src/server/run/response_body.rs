@@ -12,6 +12,7 @@ use super::reject::reject;
 use super::shared::Shared;
 use crate::BoxError;
 use crate::error::sticky::Sticky;
+use crate::server::grpc;
 use crate::server::rejection::RejectionBody;
 
 type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
@@ -19,7 +20,8 @@ type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
 pin_project_lite::pin_project! {
     /// The response body of a [`BodyLimit`](crate::server::BodyLimit): the handler's, or a rejection.
     ///
-    /// If a limit trips while the handler's body is streaming, it fails and never ends cleanly.
+    /// If a limit trips while the handler's body is streaming, it fails and never ends cleanly. A
+    /// gRPC response ends with the status in its trailers instead.
     pub struct ResponseBody<B> {
         #[pin]
         content: Content<B>,
@@ -40,8 +42,20 @@ struct Unfinished {
     shared: Arc<Shared>,
     /// Whether the upload is yet to be told that the response's head is out.
     upload_waits: bool,
-    /// Whether a refusal would be news.
-    may_abort: bool,
+    late_refusal: LateRefusal,
+}
+
+/// What is to be done about a refusal that comes once the response has begun.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum LateRefusal {
+    /// The response is the rejection.
+    Nothing,
+    Abort,
+    /// gRPC has a status at the end. Messages that the handler has ready still go before it.
+    SendTrailers {
+        after_data: bool,
+    },
+    SentTrailers,
 }
 
 impl<B> ResponseBody<B> {
@@ -62,10 +76,15 @@ impl<B> ResponseBody<B> {
 
     /// Has this body see the request out. `refusal` is what the response already accounts for.
     pub(super) fn finish(&mut self, shared: Arc<Shared>, refusal: Option<&Sticky>) {
+        let late_refusal: LateRefusal = match refusal {
+            Some(_) => LateRefusal::Nothing,
+            None if shared.head.is_grpc => LateRefusal::SendTrailers { after_data: false },
+            None => LateRefusal::Abort,
+        };
         self.unfinished = Some(Unfinished {
             shared,
             upload_waits: true,
-            may_abort: refusal.is_none(),
+            late_refusal,
         });
     }
 
@@ -92,6 +111,13 @@ where
 
     #[inline]
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+        if let Some(unfinished) = self.as_mut().project().unfinished {
+            match unfinished.late_refusal {
+                LateRefusal::SendTrailers { after_data: true } => return unfinished.end(),
+                LateRefusal::SentTrailers => return Poll::Ready(None),
+                _ => {}
+            }
+        }
         let polled: Polled = match self.as_mut().project().content.project() {
             ContentProjection::Handler { body } => body.poll_frame(cx).map_err(Into::into),
             ContentProjection::Rejection { body } => Pin::new(body).poll_frame(cx),
@@ -130,7 +156,7 @@ impl<B> fmt::Debug for ResponseBody<B> {
 impl Unfinished {
     #[inline]
     fn must_abort(&self) -> bool {
-        self.may_abort && self.shared.is_refused()
+        self.late_refusal != LateRefusal::Nothing && self.shared.is_refused()
     }
 
     fn after_poll(&mut self, cx: &Context<'_>, polled: Polled, is_last: bool) -> Polled {
@@ -145,12 +171,29 @@ impl Unfinished {
         if !self.must_abort() {
             return polled;
         }
-        let Some(refusal) = self.shared.lock().refusal.clone() else {
-            return polled;
-        };
-        // Too late to send, but `on_reject` hears of every rejection.
-        drop(reject(&self.shared, &refusal));
-        Poll::Ready(Some(Err(refusal.report().into())))
+        if let (LateRefusal::SendTrailers { after_data }, Poll::Ready(Some(Ok(frame)))) =
+            (&mut self.late_refusal, &polled)
+        {
+            if frame.is_data() {
+                *after_data = true;
+                return polled;
+            }
+        }
+        self.end()
+    }
+
+    #[cold]
+    fn end(&mut self) -> Polled {
+        let refusal: Option<Sticky> = self.shared.lock().refusal.clone();
+        Poll::Ready(refusal.map(|refusal| {
+            // Too late to send, but `on_reject` hears of every rejection.
+            let rejection = reject(&self.shared, &refusal);
+            if self.late_refusal == LateRefusal::Abort {
+                return Err(refusal.report().into());
+            }
+            self.late_refusal = LateRefusal::SentTrailers;
+            Ok(Frame::trailers(grpc::trailers(rejection.headers())))
+        }))
     }
 
     /// hyper polls or drops a body only once it has written the head.

@@ -1,0 +1,39 @@
+//! Server-sent events: lines that end in LF, CRLF or CR, up to a blank one.
+
+use super::span::Span;
+use crate::check::{Check, Stop};
+use crate::{Cap, Limit};
+
+#[derive(Debug)]
+pub(super) struct Events {
+    event: Span,
+    line_start: u64,
+    /// Whether the last line ended in a CR, of which an LF right after it is a part.
+    after_cr: bool,
+}
+
+impl Events {
+    pub(super) fn new(limit: Limit) -> Self {
+        Self {
+            event: Span::new(0, limit, Cap::Event),
+            line_start: 0,
+            after_cr: false,
+        }
+    }
+}
+
+impl Check for Events {
+    fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop> {
+        for at in memchr::memchr2_iter(b'\n', b'\r', bytes) {
+            let (ending, is_cr) = (offset + at as u64, bytes[at] == b'\r');
+            let completes_crlf: bool = self.after_cr && !is_cr;
+            let is_blank: bool = ending == self.line_start && !completes_crlf;
+            if is_blank || ending == self.event.start {
+                self.event.reach(ending)?;
+                self.event.start = ending + 1;
+            }
+            (self.line_start, self.after_cr) = (ending + 1, is_cr);
+        }
+        self.event.reach(offset + bytes.len() as u64)
+    }
+}

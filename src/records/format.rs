@@ -1,0 +1,67 @@
+//! Which records, and how large.
+
+use http::HeaderMap;
+
+use super::multipart::boundary::Boundary;
+use super::multipart::limits::MultipartLimits;
+use crate::{Error, Limit};
+
+/// A format, and a limit on each of its records.
+///
+/// ```
+/// use std::io::BufRead;
+/// use body_limit::{BodyTooLarge, Cap, records::Records};
+///
+/// let mut lines = Records::lines(5).reader(&b"one\r\nthree\neleven\n"[..]).lines();
+///
+/// assert_eq!(lines.next().unwrap()?, "one");
+/// assert_eq!(lines.next().unwrap()?, "three");
+/// let error = lines.next().unwrap().unwrap_err();
+/// assert_eq!(BodyTooLarge::find(&error).unwrap().cap(), Cap::Line);
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Records(pub(super) Format);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Format {
+    Lines(Limit),
+    Events(Limit),
+    Grpc(Limit),
+    Multipart(MultipartLimits, Boundary),
+}
+
+impl Records {
+    /// Limits each line, not counting its LF or CRLF. A last line with no ending is limited too.
+    pub fn lines(limit: impl Into<Limit>) -> Self {
+        Self(Format::Lines(limit.into()))
+    }
+
+    /// Limits each server-sent event (`text/event-stream`): all its lines and comments with their
+    /// LF, CRLF or CR endings, up to the blank line.
+    pub fn events(limit: impl Into<Limit>) -> Self {
+        Self(Format::Events(limit.into()))
+    }
+
+    /// Limits each gRPC message, not counting its 5-byte prefix.
+    ///
+    /// A message is refused on that prefix, before the parser can reserve memory for it. For a
+    /// compressed message this is the size on the wire, so keep tonic's own limit as well.
+    pub fn grpc(limit: impl Into<Limit>) -> Self {
+        Self(Format::Grpc(limit.into()))
+    }
+
+    /// Limits the parts of the `multipart/form-data` body that has `headers`. For any other media
+    /// type there is nothing to limit, which gives `None`.
+    ///
+    /// [`MultipartLimits`] has an example.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::BadMultipart`] unless the headers give exactly one usable boundary.
+    pub fn multipart(limits: MultipartLimits, headers: &HeaderMap) -> Result<Option<Self>, Error> {
+        let boundary: Option<Boundary> = Boundary::of(headers).map_err(Error::BadMultipart)?;
+        Ok(boundary.map(|boundary| Self(Format::Multipart(limits, boundary))))
+    }
+}

@@ -1,0 +1,47 @@
+//! gRPC messages: a flag byte, a length in four bytes, and that many bytes.
+
+use crate::check::{Check, Stop};
+use crate::meter::Meter;
+use crate::{Cap, Limit};
+
+const PREFIX: u64 = 5;
+
+#[derive(Debug)]
+pub(super) struct Messages {
+    limit: Limit,
+    /// The offset of the prefix that is being read, or is to come.
+    prefix: u64,
+    /// The last four bytes of the prefix so far.
+    length: u32,
+}
+
+impl Messages {
+    pub(super) fn new(limit: Limit) -> Self {
+        Self {
+            limit,
+            prefix: 0,
+            length: 0,
+        }
+    }
+}
+
+impl Check for Messages {
+    fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop> {
+        let (mut next, end) = (self.prefix.max(offset), offset + bytes.len() as u64);
+        while next < end {
+            self.length = self.length << 8 | u32::from(bytes[(next - offset) as usize]);
+            next += 1;
+            if next == self.prefix + PREFIX {
+                // The parser must not see the whole prefix, or it will reserve that length.
+                let declared = Meter::new(self.limit, Cap::Message).declare(self.length.into());
+                declared.map_err(|error| Stop {
+                    at: self.prefix,
+                    error: error.into(),
+                })?;
+                next += u64::from(self.length);
+                self.prefix = next;
+            }
+        }
+        Ok(())
+    }
+}

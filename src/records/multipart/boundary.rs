@@ -1,0 +1,79 @@
+//! The boundary, from Content-Type.
+//!
+//! A media type parser would pick one of two boundaries, or give up on a header that another parser
+//! accepts. Either would let parts go unseen, so this looks for everything that could be a boundary.
+
+use std::fmt;
+
+use http::HeaderMap;
+use http::header::CONTENT_TYPE;
+
+use crate::BadMultipart;
+use crate::body::declared::has_media_type;
+
+/// RFC 2046 allows 70 bytes, and some senders take more.
+const MAX_BOUNDARY: usize = 128;
+const LEAD: &[u8] = b"\r\n--";
+pub(super) const MAX_DELIMITER: usize = LEAD.len() + MAX_BOUNDARY;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::records) struct Boundary {
+    delimiter: [u8; MAX_DELIMITER],
+    len: usize,
+}
+
+impl Boundary {
+    /// `None` if the body is not a form.
+    pub(in crate::records) fn of(headers: &HeaderMap) -> Result<Option<Self>, BadMultipart> {
+        let lines = || headers.get_all(CONTENT_TYPE).into_iter();
+        let Some(form) = lines().find(|line| has_media_type(line, "multipart/form-data")) else {
+            return Ok(None);
+        };
+        if lines().any(|line| line != form) {
+            return Err(BadMultipart::SeveralContentTypes);
+        }
+        let mut parameters = form
+            .as_bytes()
+            .split(|&byte| byte == b';')
+            .filter_map(|text| {
+                let (name, rest) = text.trim_ascii().split_at_checked("boundary".len())?;
+                let rest: &[u8] = rest.trim_ascii();
+                let is_boundary: bool = name.eq_ignore_ascii_case(b"boundary");
+                (is_boundary && matches!(rest, [b'=' | b'*', ..])).then_some(rest)
+            });
+        match (parameters.next(), parameters.next()) {
+            (None, _) => Err(BadMultipart::NoBoundary),
+            (Some(_), Some(_)) => Err(BadMultipart::SeveralBoundaries),
+            (Some(rest), None) => Self::parse(rest)
+                .map(Some)
+                .ok_or(BadMultipart::InvalidBoundary),
+        }
+    }
+
+    /// Reads `=value` or `="value"`.
+    fn parse(rest: &[u8]) -> Option<Self> {
+        let (value, forbidden): (&[u8], &[u8]) = match rest.strip_prefix(b"=")?.trim_ascii() {
+            [b'"', quoted @ .., b'"'] => (quoted, b"\"\\"),
+            bare => (bare, b"\"\\, \t"),
+        };
+        let is_plain: bool = !value.iter().any(|byte| forbidden.contains(byte));
+        if !is_plain || !(1..=MAX_BOUNDARY).contains(&value.len()) || value.ends_with(b" ") {
+            return None;
+        }
+        let (mut delimiter, len) = ([0; MAX_DELIMITER], LEAD.len() + value.len());
+        delimiter[..LEAD.len()].copy_from_slice(LEAD);
+        delimiter[LEAD.len()..len].copy_from_slice(value);
+        Some(Self { delimiter, len })
+    }
+
+    /// A line end, two dashes and the boundary.
+    pub(super) fn delimiter(&self) -> &[u8] {
+        &self.delimiter[..self.len]
+    }
+}
+
+impl fmt::Debug for Boundary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\"{}\"", self.delimiter()[LEAD.len()..].escape_ascii())
+    }
+}

@@ -1,0 +1,33 @@
+//! Finds a short needle in bytes that come in pieces.
+
+use memchr::{memchr_iter, memmem};
+
+use super::boundary::MAX_DELIMITER;
+
+/// Looks in `bytes`, given that what came before them ended in the first `matched` bytes of `needle`.
+///
+/// Returns the index just past the needle. Without one, it updates `matched` for the next piece.
+pub(super) fn find(needle: &[u8], matched: &mut usize, bytes: &[u8]) -> Option<usize> {
+    let mut buffer: [u8; 2 * MAX_DELIMITER];
+    let mut latest: &[u8] = bytes;
+    if *matched > 0 {
+        let start: &[u8] = &bytes[..bytes.len().min(needle.len())];
+        buffer = [0; 2 * MAX_DELIMITER];
+        let seam: &mut [u8] = &mut buffer[..*matched + start.len()];
+        seam[..*matched].copy_from_slice(&needle[..*matched]);
+        seam[*matched..].copy_from_slice(start);
+        if let Some(at) = memmem::find(seam, needle) {
+            return Some(at + needle.len() - *matched);
+        }
+        if start.len() == bytes.len() {
+            latest = seam;
+        }
+    }
+    if let Some(at) = memmem::find(bytes, needle) {
+        return Some(at + needle.len());
+    }
+    let tail: &[u8] = &latest[latest.len().saturating_sub(needle.len())..];
+    let partial = memchr_iter(needle[0], tail).find(|&at| needle.starts_with(&tail[at..]));
+    *matched = partial.map_or(0, |at| tail.len() - at);
+    None
+}

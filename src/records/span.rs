@@ -1,0 +1,29 @@
+//! One record and its limit.
+
+use crate::check::Stop;
+use crate::{BodyTooLarge, Cap, Limit};
+
+/// A record that begins at the offset `start` in its stream.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Span {
+    pub(super) start: u64,
+    limit: Limit,
+    cap: Cap,
+}
+
+impl Span {
+    pub(super) fn new(start: u64, limit: Limit, cap: Cap) -> Self {
+        Self { start, limit, cap }
+    }
+
+    /// Refuses the record if it is too large by reaching as far as `end`.
+    #[inline]
+    pub(super) fn reach(&self, end: u64) -> Result<(), Stop> {
+        let at: u64 = self.start.saturating_add(self.limit.as_u64());
+        if end > at {
+            let error = BodyTooLarge::new(self.limit, self.cap, None).into();
+            return Err(Stop { at, error });
+        }
+        Ok(())
+    }
+}

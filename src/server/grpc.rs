@@ -1,0 +1,67 @@
+//! A refusal as a gRPC status. gRPC clients make nothing of HTTP's.
+
+use std::fmt::Write;
+
+use http::header::{CONTENT_TYPE, HeaderName, HeaderValue};
+use http::{HeaderMap, Response, StatusCode};
+use http_body_util::Empty;
+
+use super::rejection::RejectionBody;
+use crate::Error;
+
+const STATUS: HeaderName = HeaderName::from_static("grpc-status");
+const MESSAGE: HeaderName = HeaderName::from_static("grpc-message");
+
+const INVALID_ARGUMENT: u16 = 3;
+const DEADLINE_EXCEEDED: u16 = 4;
+const RESOURCE_EXHAUSTED: u16 = 8;
+const UNIMPLEMENTED: u16 = 12;
+const UNAVAILABLE: u16 = 14;
+
+/// Makes `rejection` a response that is all trailers, unless the user's hook has seen to that.
+pub(super) fn translate(
+    rejection: Response<RejectionBody>,
+    error: &Error,
+) -> Response<RejectionBody> {
+    if rejection.headers().contains_key(STATUS) {
+        return rejection;
+    }
+    let mut response: Response<RejectionBody> = Response::new(RejectionBody::new(Empty::new()));
+    let headers: &mut HeaderMap = response.headers_mut();
+    headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/grpc"));
+    headers.insert(STATUS, code(error).into());
+    headers.extend(percent_encode(&error.to_string()).map(|message| (MESSAGE, message)));
+    response
+}
+
+/// The status of a translated `rejection`, to end a response that has begun.
+pub(super) fn trailers(rejection: &HeaderMap) -> HeaderMap {
+    let status = rejection
+        .iter()
+        .filter(|(name, _)| name.as_str().starts_with("grpc-"));
+    status
+        .map(|(name, value)| (name.clone(), value.clone()))
+        .collect()
+}
+
+fn code(error: &Error) -> u16 {
+    match error.status() {
+        StatusCode::PAYLOAD_TOO_LARGE => RESOURCE_EXHAUSTED,
+        StatusCode::SERVICE_UNAVAILABLE => UNAVAILABLE,
+        StatusCode::REQUEST_TIMEOUT => DEADLINE_EXCEEDED,
+        StatusCode::UNSUPPORTED_MEDIA_TYPE => UNIMPLEMENTED,
+        _ => INVALID_ARGUMENT,
+    }
+}
+
+/// A duration can have a `µ` in it, and `grpc-message` is ASCII.
+fn percent_encode(message: &str) -> Option<HeaderValue> {
+    let mut encoded: String = String::new();
+    for byte in message.bytes() {
+        match byte {
+            b' '..=b'~' if byte != b'%' => encoded.push(byte.into()),
+            _ => write!(encoded, "%{byte:02X}").ok()?,
+        }
+    }
+    encoded.try_into().ok()
+}

@@ -1,0 +1,165 @@
+//! Record limits as a setting of the layer.
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::Multipart;
+use axum::extract::multipart::MultipartError;
+use body_limit::Limit;
+use body_limit::axum::protect;
+use body_limit::decode::{Coding, Decoding};
+use body_limit::records::{MultipartLimits, Records};
+use body_limit::server::BodyLimitLayer;
+use tower::ServiceExt;
+
+use crate::part;
+use crate::support::compress::Format;
+use crate::support::net::{post, text, with_header};
+use crate::support::script::{Frames, drain};
+
+const FORM: (&str, &str) = ("content-type", "multipart/form-data; boundary=edge");
+
+async fn answer(
+    app: &Router,
+    headers: &[(&'static str, &str)],
+    body: impl Into<Vec<u8>>,
+) -> String {
+    let request = post("/", Frames::new(body.into(), 999));
+    let request = headers
+        .iter()
+        .fold(request, |it, (name, value)| with_header(it, name, value));
+    let response = text(app.clone().oneshot(request).await.unwrap()).await;
+    format!(
+        "{} {}",
+        response.status().as_u16(),
+        response.body().trim_end()
+    )
+}
+
+fn counting_parts() -> Router {
+    Router::new().fallback(|mut form: Multipart| async move {
+        let mut count = 0;
+        while form.next_field().await?.is_some() {
+            count += 1;
+        }
+        Ok::<_, MultipartError>(count.to_string())
+    })
+}
+
+fn careless() -> Router {
+    Router::new()
+        .fallback(|mut body: Body| async move { drain(&mut body).await.data.len().to_string() })
+}
+
+fn form(parts: usize) -> String {
+    part("name=a", "x").repeat(parts) + "--edge--\r\n"
+}
+
+fn route() -> BodyLimitLayer {
+    BodyLimitLayer::new(Limit::mib(1))
+}
+
+#[tokio::test]
+async fn protect_limits_parts_and_a_route_can_change_that() {
+    let too_many = |limit| format!("413 multipart form has more parts than the limit of {limit}");
+    let parts = |count| route().multipart(MultipartLimits::new().parts(count));
+    for (route, sent, expected) in [
+        (route(), 1000, "200 1000".to_owned()),
+        (route(), 1001, too_many(1000)),
+        (parts(2), 3, too_many(2)),
+        (parts(2000), 2000, "200 2000".to_owned()),
+        (route().without_multipart(), 1001, "200 1001".to_owned()),
+    ] {
+        let app = counting_parts().layer(route).layer(protect(9));
+        assert_eq!(answer(&app, &[FORM], form(sent)).await, expected);
+    }
+    assert_eq!(
+        answer(&counting_parts().layer(route()), &[FORM], form(1001)).await,
+        "200 1001"
+    );
+}
+
+#[tokio::test]
+async fn records_are_watched_after_decoding_wherever_that_happens() {
+    let decoding = route().decode(Decoding::new([Coding::Gzip], Limit::mib(1)));
+    let mut rng = fastrand::Rng::with_seed(1);
+    let noise: String = (0..50_000).map(|_| rng.alphanumeric()).collect();
+    let gzip = |text: String| Format::Gzip.compress(text.as_bytes());
+    let headers = [FORM, ("content-encoding", "gzip")];
+    for (inner, outer) in [
+        (decoding.clone(), protect(Limit::mib(1))),
+        (protect(Limit::mib(1)), decoding.clone()),
+    ] {
+        let app = counting_parts().layer(inner).layer(outer);
+        assert_eq!(
+            answer(&app, &headers, gzip(part("name=a", &noise) + &form(1))).await,
+            "200 2"
+        );
+        assert!(
+            answer(&app, &headers, gzip(form(1001)))
+                .await
+                .starts_with("413")
+        );
+    }
+    let app = careless()
+        .layer(decoding)
+        .layer(route().records(Records::lines(3)));
+    assert_eq!(
+        answer(&app, &headers, gzip("abc\n".repeat(9))).await,
+        "200 36"
+    );
+    assert!(
+        answer(&app, &headers, gzip("abcd".into()))
+            .await
+            .starts_with("413 line")
+    );
+}
+
+#[tokio::test]
+async fn nothing_that_a_client_sends_lifts_a_limit() {
+    let app = counting_parts().layer(protect(Limit::mib(1)));
+    let suffixed = ("content-type", "multipart/form-data+x; boundary=edge");
+    for headers in [&[FORM, ("content-encoding", "gzip")][..], &[suffixed]] {
+        assert_eq!(answer(&app, headers, form(2)).await, "200 2");
+        assert!(answer(&app, headers, form(1001)).await.starts_with("413"));
+    }
+    let twice = (
+        "content-type",
+        "multipart/form-data; boundary=edge; boundary=b",
+    );
+    assert!(
+        answer(&app, &[twice], form(2))
+            .await
+            .starts_with("400 multipart Content-Type has more")
+    );
+
+    let lines = protect(200).records(Records::lines(9));
+    assert!(
+        answer(&careless().layer(lines.clone()), &[FORM], form(1))
+            .await
+            .starts_with("413 line")
+    );
+    assert!(
+        answer(&careless().layer(lines.clone()), &[], "\n".repeat(201))
+            .await
+            .starts_with("413 body")
+    );
+    let relieved = careless().layer(route().without_records()).layer(lines);
+    assert_eq!(answer(&relieved, &[], "x".repeat(10)).await, "200 10");
+}
+
+#[tokio::test]
+async fn the_handler_gets_all_that_comes_before_the_record_at_fault() {
+    let (sender, seen) = std::sync::mpsc::channel();
+    let handler =
+        move |mut body: Body| async move { sender.send(drain(&mut body).await.data).unwrap() };
+    let app = Router::new()
+        .fallback(handler)
+        .layer(route())
+        .layer(route().records(Records::lines(3)));
+    assert!(
+        answer(&app, &[], "ab\nabc\nabcd\nab\n")
+            .await
+            .starts_with("413 line")
+    );
+    assert_eq!(seen.recv().unwrap(), b"ab\nabc\nabc");
+}
