@@ -8,6 +8,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
+use body_limit::Quota;
 use body_limit::io::LimitedReader;
 use bytes::Bytes;
 use tokio::io::{AsyncRead, AsyncReadExt, ReadBuf};
@@ -17,9 +18,10 @@ use work::support::{KIB, MIB, pattern};
 use work::{decoding, requests, size, table, wanted};
 
 fn main() {
-    let sections: [(&str, fn()); 4] = [
+    let sections: [(&str, fn()); 5] = [
         ("collect", collect),
         ("read", read),
+        ("records", records),
         ("decode", decode),
         ("scale", scale),
     ];
@@ -112,7 +114,7 @@ fn read() {
 
     table(
         "Reading 1 MiB from memory: times as fast as `take`",
-        &["Read", "`Read`", "`AsyncRead`"],
+        &["Read", "`Read`", "`AsyncRead`", "`Quota`, `Read`"],
     );
     let input: Vec<u8> = pattern(MIB);
     let source = || black_box(&input[..]);
@@ -128,7 +130,39 @@ fn read() {
             || asynchronous(LimitedReader::new(source(), limit), &mut buf.borrow_mut()),
             || asynchronous(AsyncReadExt::take(source(), limit), &mut buf.borrow_mut()),
         );
-        println!("| {} | {std:.2} | {tokio:.2} |", size(len));
+        let quota: f64 = ratio(
+            || blocking(Quota::new(limit).reader(source()), &mut buf.borrow_mut()),
+            || blocking(Read::take(source(), limit), &mut buf.borrow_mut()),
+        );
+        println!("| {} | {std:.2} | {tokio:.2} | {quota:.2} |", size(len));
+    }
+}
+
+fn records() {
+    use work::records::{
+        LEN, events, grpc, lines, read_lines, upload, upload_from_memory, upload_over_loopback,
+        watch,
+    };
+
+    table(
+        "Watching 64 MiB in 16 KiB frames",
+        &["Records", "Beside", "Times as fast"],
+    );
+    for (name, (records, input)) in [
+        ("Lines of 200 bytes", lines()),
+        ("Events of 200 bytes", events()),
+        ("gRPC messages of 100 bytes", grpc()),
+    ] {
+        let speed: f64 = ratio(|| watch(records, &input), || read_lines(&input));
+        println!("| {name} | `BufRead::lines` | {speed:.1} |");
+    }
+    let form: Bytes = upload(LEN);
+    let [memory, loopback]: [fn(&Bytes, bool); 2] = [upload_from_memory, upload_over_loopback];
+    for (name, upload) in [("over loopback", loopback), ("from memory", memory)] {
+        let speed: f64 = ratio(|| upload(&form, true), || upload(&form, false));
+        println!(
+            "| A file through axum's `Multipart`, {name} | The same with no watcher | {speed:.2} |"
+        );
     }
 }
 

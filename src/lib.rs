@@ -41,7 +41,6 @@
 #[cfg(feature = "axum")]
 pub mod axum;
 mod body;
-#[cfg(feature = "records")]
 mod check;
 #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
 pub mod decode;
@@ -51,12 +50,15 @@ mod limit;
 mod meter;
 #[cfg(any(feature = "json", feature = "form"))]
 pub mod parse;
+mod quota;
 #[cfg(feature = "records")]
 pub mod records;
 #[cfg(feature = "reqwest")]
 pub mod reqwest;
 #[cfg(any(feature = "tower", feature = "hyper"))]
 pub mod server;
+#[cfg(feature = "stream")]
+mod stream;
 
 pub use body::{BufferedBody, LimitedBody, ReplayBody, buffer_or_pass, check_content_length};
 pub use error::{
@@ -64,6 +66,9 @@ pub use error::{
     UnsupportedEncoding,
 };
 pub use limit::{Limit, ParseLimitError};
+pub use quota::Quota;
+#[cfg(feature = "stream")]
+pub use stream::LimitedStream;
 
 /// Compiles the manual's snippets, which between them need most features.
 #[cfg(all(

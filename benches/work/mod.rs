@@ -3,6 +3,7 @@
 
 pub mod bodies;
 pub mod decoding;
+pub mod records;
 pub mod requests;
 pub mod scripted;
 #[path = "../../tests/support/mod.rs"]

@@ -61,7 +61,7 @@ impl<B: Body, T, F: Fn(BufferedBody) -> T> Future for Collect<B, B::Data, F> {
 
 /// The state of [`collect`], for a caller that stops before the body ends.
 #[derive(Debug)]
-pub(super) struct Collector<D> {
+pub(crate) struct Collector<D> {
     /// The first frame, which is copied only if a second one comes.
     lone: Option<D>,
     buffer: Vec<u8>,
@@ -71,7 +71,7 @@ pub(super) struct Collector<D> {
 }
 
 impl<D: Buf> Collector<D> {
-    pub(super) fn new(room: u64, hint: &SizeHint) -> Self {
+    pub(crate) fn new(room: u64, hint: &SizeHint) -> Self {
         Self {
             lone: None,
             buffer: Vec::new(),
@@ -83,7 +83,7 @@ impl<D: Buf> Collector<D> {
 
     /// Takes frames from `next` until it ends.
     #[inline]
-    pub(super) fn poll<E>(
+    pub(crate) fn poll<E>(
         &mut self,
         cx: &mut Context<'_>,
         mut next: impl FnMut(&mut Context<'_>) -> Poll<Option<Result<Frame<D>, E>>>,

@@ -102,7 +102,7 @@ impl<B: Body> DecodedBody<B> {
         wire_limit: Limit,
         decoding: Decoding,
     ) -> Result<Self, Error> {
-        let (declared, encoding) = headers.map_or((0, ContentEncoding::Identity), |headers| {
+        let (declared, encoding) = headers.map_or((0, ContentEncoding::default()), |headers| {
             (
                 declared_size(headers, &body),
                 ContentEncoding::take(headers),
@@ -112,7 +112,7 @@ impl<B: Body> DecodedBody<B> {
         meter.declare(declared)?;
         decoding.check(encoding)?;
         let mut decoder: Decoder = Decoder::new(encoding, decoding, declared);
-        if encoding == ContentEncoding::Identity {
+        if encoding.is_identity() {
             decoder.meter.declare(declared)?;
         }
         Ok(Self {

@@ -1,7 +1,7 @@
 //! The codings, and the headers that speak of them.
 
 use http::HeaderMap;
-use http::header::CONTENT_LENGTH;
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
 
 use crate::body::declared::content_codings;
 
@@ -44,25 +44,64 @@ impl Coding {
     }
 }
 
+/// Names that say that a body is encoded, whether or not this build can decode it: those in IANA's
+/// registry, and other formats that senders use.
+const ENCODED: &[&str] = &[
+    "aes128gcm",
+    "aesgcm",
+    "br",
+    "bzip2",
+    "compress",
+    "dcb",
+    "dcz",
+    "deflate",
+    "exi",
+    "gzip",
+    "lz4",
+    "lzma",
+    "pack200-gzip",
+    "snappy",
+    "xz",
+    "zlib",
+    "zstd",
+];
+
 /// What a message's Content-Encoding says.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum ContentEncoding {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct ContentEncoding {
+    pub(super) codings: Codings,
+    /// Whether it also has a label that is no coding at all, such as `none` or `UTF-8`.
+    pub(super) has_stray_label: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Codings {
+    #[default]
     Identity,
     Known(Coding),
-    /// An unknown coding, or more than one.
+    /// One that cannot be decoded, or more than one.
     Other,
 }
 
 impl ContentEncoding {
+    pub(crate) fn is_identity(self) -> bool {
+        self.codings == Codings::Identity
+    }
+
     /// Reads the header, and removes those that will not hold for the decoded body.
     pub(crate) fn take(headers: &mut HeaderMap) -> Self {
-        let encoding: Self = content_codings(headers).fold(Self::Identity, |before, name| {
-            match (before, Coding::named(name)) {
-                (Self::Identity, Some(coding)) => Self::Known(coding),
-                _ => Self::Other,
+        let mut encoding: Self = Self::default();
+        for name in content_codings(headers) {
+            match (encoding.codings, Coding::named(name)) {
+                (Codings::Identity, Some(coding)) => encoding.codings = Codings::Known(coding),
+                (_, None) if !says_encoded(name) => encoding.has_stray_label = true,
+                _ => encoding.codings = Codings::Other,
             }
-        });
-        if let Self::Known(_) = encoding {
+        }
+        if encoding.is_identity() && encoding.has_stray_label {
+            headers.remove(CONTENT_ENCODING);
+        }
+        if let Codings::Known(_) = encoding.codings {
             headers.remove(CONTENT_LENGTH);
             for name in [
                 "content-encoding",
@@ -76,4 +115,19 @@ impl ContentEncoding {
         }
         encoding
     }
+}
+
+/// Also true of a name with `x-` before it, or with a parameter after it.
+fn says_encoded(label: &[u8]) -> bool {
+    let name: &[u8] = match label {
+        [b'x' | b'X', b'-', name @ ..] | name => name,
+    };
+    let name: &[u8] = name
+        .split(|&byte| byte == b';')
+        .next()
+        .unwrap_or(name)
+        .trim_ascii();
+    ENCODED
+        .iter()
+        .any(|known| known.as_bytes().eq_ignore_ascii_case(name))
 }

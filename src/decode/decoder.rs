@@ -5,6 +5,7 @@ use std::task::{Context, Poll, ready};
 use bytes::Bytes;
 use http_body::Frame;
 
+use super::coding::Codings;
 use super::stream::Stream;
 use super::{ContentEncoding, Decoding};
 use crate::body::PolledFrame;
@@ -37,9 +38,9 @@ impl Decoder {
         Self {
             decoding,
             meter: Meter::new(decoding.limit, Cap::Decoded),
-            state: match encoding {
-                ContentEncoding::Known(coding) => State::Decoding(Stream::new(coding, declared)),
-                ContentEncoding::Identity | ContentEncoding::Other => State::Passing,
+            state: match encoding.codings {
+                Codings::Known(coding) => State::Decoding(Stream::new(coding, declared)),
+                Codings::Identity | Codings::Other => State::Passing,
             },
         }
     }

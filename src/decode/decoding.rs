@@ -2,6 +2,7 @@
 
 use http::HeaderValue;
 
+use super::coding::Codings;
 use super::{Coding, ContentEncoding};
 use crate::{Error, Limit, UnsupportedEncoding};
 
@@ -26,6 +27,7 @@ pub struct Decoding {
     codings: u8,
     pub(crate) limit: Limit,
     pub(super) max_ratio: Option<u32>,
+    pub(super) lenient: bool,
 }
 
 impl Decoding {
@@ -37,6 +39,7 @@ impl Decoding {
                 .fold(0, |bits, coding| bits | bit(coding)),
             limit: limit.into(),
             max_ratio: None,
+            lenient: false,
         }
     }
 
@@ -48,6 +51,17 @@ impl Decoding {
     /// a bomb is stopped early. How a body is split into frames makes no difference.
     pub const fn max_ratio(mut self, ratio: u32) -> Self {
         self.max_ratio = Some(ratio);
+        self
+    }
+
+    /// Accepts two kinds of untidiness that other clients accept in a download. Off by default.
+    ///
+    /// - Zero bytes and line ends after the compressed stream. They count against the wire cap.
+    /// - A Content-Encoding label that is no coding, such as `none` or `UTF-8`. It is ignored.
+    ///
+    /// Other trailing data, damage, and a real coding that is not accepted are still errors.
+    pub const fn lenient(mut self) -> Self {
+        self.lenient = true;
         self
     }
 
@@ -66,9 +80,10 @@ impl Decoding {
 
     /// Refuses an encoding that is not accepted.
     pub(crate) fn check(&self, encoding: ContentEncoding) -> Result<(), Error> {
-        match encoding {
-            ContentEncoding::Identity => Ok(()),
-            ContentEncoding::Known(coding) if self.accepts(coding) => Ok(()),
+        let labels_pass: bool = self.lenient || !encoding.has_stray_label;
+        match encoding.codings {
+            Codings::Identity if labels_pass => Ok(()),
+            Codings::Known(coding) if labels_pass && self.accepts(coding) => Ok(()),
             _ => Err(Error::UnsupportedEncoding(UnsupportedEncoding {
                 accepted: Box::new(self.accept_encoding()),
             })),

@@ -33,6 +33,8 @@ pub(super) struct Stream {
     output: BytesMut,
     /// Whether the codec may have output to give without more input.
     has_more: bool,
+    /// Whether padding has followed the stream, after which nothing else may.
+    padded: bool,
     position: Position,
     work: usize,
     /// What the codec has read, while it may have to start again under a higher limit.
@@ -49,6 +51,7 @@ impl Stream {
             input: Bytes::new(),
             output: BytesMut::new(),
             has_more: false,
+            padded: false,
             position: Position::new(declared),
             work: 0,
             history: None,
@@ -94,6 +97,9 @@ impl Stream {
             }
             self.work += STEP_COST;
 
+            if decoding.lenient && self.skip_padding()? {
+                continue;
+            }
             if self.has_more || !self.input.is_empty() {
                 let data: Bytes = self.step(meter, decoding)?;
                 if data.is_empty() {
@@ -113,6 +119,27 @@ impl Stream {
                 _ => return Poll::Ready(Some(Err(Error::Corrupt(Corrupt::CutOff)))),
             }
         }
+    }
+
+    /// Says whether there was any to skip. It does not count as read, so it earns nothing by the ratio.
+    fn skip_padding(&mut self) -> Result<bool, Error> {
+        if self.input.is_empty() || !self.codec.as_deref().is_some_and(Codec::is_complete) {
+            return Ok(false);
+        }
+        let is_padding = |byte: &&u8| matches!(byte, 0 | b'\r' | b'\n');
+        let len: usize = self
+            .input
+            .iter()
+            .take(MAX_INPUT)
+            .take_while(is_padding)
+            .count();
+        if len == 0 && self.padded {
+            return Err(Error::Corrupt(Corrupt::TrailingData));
+        }
+        self.input.advance(len);
+        self.work += len;
+        self.padded |= len > 0;
+        Ok(len > 0)
     }
 
     /// Calls the codec once.

@@ -56,6 +56,8 @@ pub enum Cap {
     Preamble,
     /// The text after the last part of a multipart form.
     Epilogue,
+    /// The total of a [`Quota`](crate::Quota), which several streams share.
+    Quota,
 }
 
 impl BodyTooLarge {
@@ -100,6 +102,7 @@ impl fmt::Display for BodyTooLarge {
             Cap::Wire => "body on the wire",
             Cap::Decoded | Cap::Ratio => "decoded body",
             Cap::Window => "compression window",
+            Cap::Quota => "total of all streams",
             Cap::Line => "line",
             Cap::Event => "event",
             Cap::Message => "gRPC message",
@@ -109,7 +112,12 @@ impl fmt::Display for BodyTooLarge {
             Cap::Preamble => "text before the first multipart boundary",
             Cap::Epilogue => "text after the last multipart boundary",
         })?;
-        write!(f, " is larger than the limit of {}", self.limit())?;
+        let shared: &str = if self.cap() == Cap::Quota {
+            "shared "
+        } else {
+            ""
+        };
+        write!(f, " is larger than the {shared}limit of {}", self.limit())?;
         if self.cap() == Cap::Budget {
             f.write_str(" that the server has for all bodies together")?;
         }

@@ -1,14 +1,17 @@
 //! Limits on plain byte streams, blocking and async.
 //!
 //! Going over a limit is an [`std::io::Error`] of kind [`FileTooLarge`] that holds a
-//! [`BodyTooLarge`](crate::BodyTooLarge). The async traits are tokio's, under the `tokio` feature.
+//! [`BodyTooLarge`](crate::BodyTooLarge). The async traits are tokio's under the `tokio` feature,
+//! and those of smol and the futures crate under `futures-io`.
 //!
 //! [`FileTooLarge`]: std::io::ErrorKind::FileTooLarge
 
-#[cfg(feature = "records")]
 pub(crate) mod checked;
+mod duplex;
+mod quota;
 mod reader;
 mod writer;
 
+pub use quota::{QuotaReader, QuotaWriter};
 pub use reader::LimitedReader;
 pub use writer::LimitedWriter;

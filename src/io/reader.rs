@@ -1,15 +1,16 @@
 //! The counting reader.
 
 use std::io::{self, BufRead, Read};
-#[cfg(feature = "tokio")]
+#[cfg(any(feature = "tokio", feature = "futures-io"))]
 use std::{
     pin::Pin,
     task::{Context, Poll, ready},
 };
 
 #[cfg(feature = "tokio")]
-use tokio::io::{AsyncBufRead, AsyncRead, ReadBuf};
+use tokio::io::{AsyncRead, ReadBuf};
 
+use super::duplex::pass_async_writes;
 use crate::meter::{Meter, accessors};
 use crate::{Cap, Limit};
 
@@ -22,6 +23,8 @@ pin_project_lite::pin_project! {
     ///
     /// To tell "exactly the limit" from "more", `read` takes one byte past the limit from the source
     /// and discards it. `fill_buf` only looks, and takes none.
+    ///
+    /// Async writes pass through it uncounted, so it can wrap a whole connection.
     ///
     /// Put it *around* a decompressor to limit what comes out.
     ///
@@ -100,21 +103,53 @@ impl<R: AsyncRead> AsyncRead for LimitedReader<R> {
     }
 }
 
-#[cfg(feature = "tokio")]
-impl<R: AsyncBufRead> AsyncBufRead for LimitedReader<R> {
+#[cfg(feature = "futures-io")]
+impl<R: futures_io::AsyncRead> futures_io::AsyncRead for LimitedReader<R> {
     #[inline]
-    fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut [u8],
+    ) -> Poll<io::Result<usize>> {
         let this = self.project();
         this.meter.check()?;
-        Poll::Ready(show(this.meter, ready!(this.inner.poll_fill_buf(cx))?))
-    }
-
-    #[inline]
-    fn consume(self: Pin<&mut Self>, amount: usize) {
-        let this = self.project();
-        this.inner.consume(consume(this.meter, amount));
+        let read: usize = match this.meter.fit(buf.len()) {
+            0 if buf.is_empty() => 0,
+            // At the limit, this succeeds only if the source has ended.
+            0 => ready!(this.inner.poll_read(cx, &mut [0]))?,
+            fit => ready!(this.inner.poll_read(cx, &mut buf[..fit]))?,
+        };
+        this.meter.count(read)?;
+        Poll::Ready(Ok(read))
     }
 }
+
+macro_rules! async_buf_read {
+    ($feature:literal, $async_buf_read:path) => {
+        #[cfg(feature = $feature)]
+        impl<R: $async_buf_read> $async_buf_read for LimitedReader<R> {
+            #[inline]
+            fn poll_fill_buf(
+                self: Pin<&mut Self>,
+                cx: &mut Context<'_>,
+            ) -> Poll<io::Result<&[u8]>> {
+                let this = self.project();
+                this.meter.check()?;
+                Poll::Ready(show(this.meter, ready!(this.inner.poll_fill_buf(cx))?))
+            }
+
+            #[inline]
+            fn consume(self: Pin<&mut Self>, amount: usize) {
+                let this = self.project();
+                this.inner.consume(consume(this.meter, amount));
+            }
+        }
+    };
+}
+
+async_buf_read!("tokio", tokio::io::AsyncBufRead);
+async_buf_read!("futures-io", futures_io::AsyncBufRead);
+pass_async_writes!(LimitedReader);
 
 /// At the limit: succeeds, with nothing read, only if the source has ended.
 #[inline]

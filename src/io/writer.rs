@@ -1,15 +1,13 @@
 //! The counting writer.
 
 use std::io::{self, IoSlice, Write};
-#[cfg(feature = "tokio")]
+#[cfg(any(feature = "tokio", feature = "futures-io"))]
 use std::{
     pin::Pin,
     task::{Context, Poll, ready},
 };
 
-#[cfg(feature = "tokio")]
-use tokio::io::AsyncWrite;
-
+use super::duplex::pass_async_reads;
 use crate::meter::{Meter, accessors};
 use crate::{Cap, Limit};
 
@@ -18,7 +16,8 @@ pin_project_lite::pin_project! {
     ///
     /// It is [`Write`] and `AsyncWrite` whenever the wrapped writer is. The write that crosses the
     /// limit is a short one. The next fails with [`io::ErrorKind::FileTooLarge`], as does every
-    /// write after it. Flushing and shutting down still reach the wrapped writer.
+    /// write after it. Flushing and shutting down still reach the wrapped writer, and async reads
+    /// pass through uncounted.
     ///
     /// ```
     /// use std::io::{ErrorKind, Write};
@@ -104,49 +103,55 @@ impl<W: Write> Write for LimitedWriter<W> {
     }
 }
 
-#[cfg(feature = "tokio")]
-impl<W: AsyncWrite> AsyncWrite for LimitedWriter<W> {
-    #[inline]
-    fn poll_write(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        buf: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        let this = self.project();
-        if this.meter.remaining() == 0 {
-            return Poll::Ready(overflow(this.meter, *this.truncating, buf));
-        }
-        let written: usize = ready!(this.inner.poll_write(cx, &buf[..this.meter.fit(buf.len())]))?;
-        this.meter.count(written)?;
-        Poll::Ready(Ok(written))
-    }
+macro_rules! async_write {
+    ($feature:literal, $async_write:path, $close:ident, $($more:tt)*) => {
+        #[cfg(feature = $feature)]
+        impl<W: $async_write> $async_write for LimitedWriter<W> {
+            #[inline]
+            fn poll_write(
+                self: Pin<&mut Self>,
+                cx: &mut Context<'_>,
+                buf: &[u8],
+            ) -> Poll<io::Result<usize>> {
+                let this = self.project();
+                if this.meter.remaining() == 0 {
+                    return Poll::Ready(overflow(this.meter, *this.truncating, buf));
+                }
+                let written: usize = ready!(this.inner.poll_write(cx, &buf[..this.meter.fit(buf.len())]))?;
+                this.meter.count(written)?;
+                Poll::Ready(Ok(written))
+            }
 
-    fn poll_write_vectored(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        bufs: &[IoSlice<'_>],
-    ) -> Poll<io::Result<usize>> {
-        if let Some(first) = first_unless_all_fit(&self.meter, bufs) {
-            return self.poll_write(cx, first);
-        }
-        let this = self.project();
-        let written: usize = ready!(this.inner.poll_write_vectored(cx, bufs))?;
-        this.meter.count(written)?;
-        Poll::Ready(Ok(written))
-    }
+            fn poll_write_vectored(
+                self: Pin<&mut Self>,
+                cx: &mut Context<'_>,
+                bufs: &[IoSlice<'_>],
+            ) -> Poll<io::Result<usize>> {
+                if let Some(first) = first_unless_all_fit(&self.meter, bufs) {
+                    return <Self as $async_write>::poll_write(self, cx, first);
+                }
+                let this = self.project();
+                let written: usize = ready!(this.inner.poll_write_vectored(cx, bufs))?;
+                this.meter.count(written)?;
+                Poll::Ready(Ok(written))
+            }
 
+            super::duplex::pass_flush_and_close!($close);
+            $($more)*
+        }
+    };
+}
+
+async_write!(
+    "tokio",
+    tokio::io::AsyncWrite,
+    poll_shutdown,
     fn is_write_vectored(&self) -> bool {
         self.inner.is_write_vectored()
     }
-
-    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.project().inner.poll_flush(cx)
-    }
-
-    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.project().inner.poll_shutdown(cx)
-    }
-}
+);
+async_write!("futures-io", futures_io::AsyncWrite, poll_close,);
+pass_async_reads!(LimitedWriter);
 
 /// Answers a write for which there is no room left.
 fn overflow(meter: &mut Meter, truncating: bool, buf: &[u8]) -> io::Result<usize> {

@@ -17,11 +17,20 @@ impl Lines {
             ended_in_cr: false,
         }
     }
+
+    /// The index of an LF. Lines that end before the current one could be too long need no look of
+    /// their own, so it is the last of those, or else the first after that.
+    fn next_to_check(&self, offset: u64, bytes: &[u8]) -> Option<usize> {
+        let index = |at: u64| at.saturating_sub(offset).min(bytes.len() as u64) as usize;
+        let (from, to) = (index(self.line.start), index(self.line.furthest_end()));
+        let within: Option<usize> = memchr::memrchr(b'\n', &bytes[from..to]).map(|at| from + at);
+        within.or_else(|| Some(to + memchr::memchr(b'\n', &bytes[to..])?))
+    }
 }
 
 impl Check for Lines {
     fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop> {
-        for at in memchr::memchr_iter(b'\n', bytes) {
+        while let Some(at) = self.next_to_check(offset, bytes) {
             let after_cr: bool = bytes[..at]
                 .last()
                 .map_or(self.ended_in_cr, |&it| it == b'\r');

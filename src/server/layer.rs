@@ -25,6 +25,9 @@ use crate::{BoxError, Error, Limit};
 ///
 /// Requests with no body, upgrades among them, pass without an allocation.
 ///
+/// It limits requests only. Around a client it compiles, but limits nothing that comes back: for
+/// that, map each response with [`LimitedBody::from_response`](crate::LimitedBody::from_response).
+///
 /// ```
 /// # #[cfg(not(feature = "tower"))] fn main() {}
 /// # #[cfg(feature = "tower")] #[tokio::main] async fn main() {

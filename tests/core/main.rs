@@ -4,10 +4,15 @@ mod adapters;
 mod body;
 mod boundary;
 mod content_length;
+#[cfg(any(feature = "tokio", feature = "futures-io"))]
+mod duplex;
 mod find;
 mod limit;
 mod memory;
+mod quota;
 mod replay;
+#[cfg(feature = "stream")]
+mod stream;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;

@@ -107,3 +107,20 @@ fn a_declared_size_reserves_little_until_the_bytes_arrive() {
         }
     }
 }
+
+#[test]
+fn a_quota_and_the_futures_traits_allocate_nothing() {
+    let (input, quota) = (pattern(MIB), body_limit::Quota::new(Limit::mib(4)));
+    let ((), heap) = measure(|| {
+        let copied = io::copy(&mut quota.reader(&input[..]), &mut quota.writer(io::sink()));
+        assert_eq!(copied.unwrap(), MIB as u64);
+        #[cfg(feature = "futures-io")]
+        run(async {
+            use futures_util::io::{copy_buf, sink};
+            let reader = quota.reader(LimitedReader::new(&input[..], Limit::mib(1)));
+            let mut writer = quota.writer(LimitedWriter::new(sink(), Limit::mib(1)));
+            assert_eq!(copy_buf(reader, &mut writer).await.unwrap(), MIB as u64);
+        });
+    });
+    assert_eq!(heap.allocations, 0);
+}

@@ -4,6 +4,7 @@ mod caps;
 mod cost;
 mod headers;
 mod layer;
+mod lenient;
 mod neighbours;
 mod streams;
 #[path = "../support/mod.rs"]

@@ -1,5 +1,7 @@
 //! Follows a form from part to part.
 
+use memchr::memmem::Finder;
+
 use super::boundary::Boundary;
 use super::disposition::Disposition;
 use super::limits::MultipartLimits;
@@ -9,14 +11,16 @@ use crate::records::span::Span;
 use crate::{BadMultipart, Cap, Error, TooManyParts};
 
 const CRLF: usize = 2;
-const BLANK_LINE: &[u8] = b"\r\n\r\n";
 /// The most of a part's head that is kept, to tell a field from a file.
 const HEAD_KEPT: usize = 16 * 1024;
 
 #[derive(Debug)]
 pub(in crate::records) struct Parts {
     limits: MultipartLimits,
-    boundary: Boundary,
+    /// multer takes the first boundary even in the middle of a line.
+    first_delimiter: Finder<'static>,
+    delimiter: Finder<'static>,
+    blank_line: Finder<'static>,
     count: usize,
     state: State,
     /// The preamble, or the data of the latest part.
@@ -51,7 +55,9 @@ impl Parts {
         let preamble: Span = Span::new(0, limits.head, Cap::Preamble);
         Self {
             limits,
-            boundary,
+            first_delimiter: Finder::new(&boundary.delimiter()[CRLF..]).into_owned(),
+            delimiter: Finder::new(boundary.delimiter()).into_owned(),
+            blank_line: Finder::new(b"\r\n\r\n"),
             count: 0,
             state: State::Content,
             content: preamble,
@@ -61,22 +67,26 @@ impl Parts {
         }
     }
 
-    /// multer takes the first boundary even in the middle of a line.
-    fn needle(&self) -> &[u8] {
-        &self.boundary.delimiter()[if self.count == 0 { CRLF } else { 0 }..]
+    fn finder(&self) -> &Finder<'static> {
+        if self.count == 0 {
+            &self.first_delimiter
+        } else {
+            &self.delimiter
+        }
     }
 
     /// This and the next two take some of `bytes`, which begin at `offset`, and say how many.
     fn scan_content(&mut self, offset: u64, bytes: &[u8]) -> Result<usize, Stop> {
         let mut matched: usize = self.matched;
-        let Some(taken) = find(self.needle(), &mut matched, bytes) else {
+        let Some(taken) = find(self.finder(), &mut matched, bytes) else {
             self.matched = matched;
             self.content
                 .reach(offset + bytes.len() as u64 - matched as u64)?;
             return Ok(bytes.len());
         };
         let end: u64 = offset + taken as u64;
-        self.content.reach(end - self.needle().len() as u64)?;
+        self.content
+            .reach(end - self.finder().needle().len() as u64)?;
         self.frame = Span::new(end, self.limits.head, Cap::PartHead);
         (self.state, self.matched) = (State::Boundary(Seen::Nothing), 0);
         Ok(taken)
@@ -112,7 +122,7 @@ impl Parts {
     }
 
     fn scan_head(&mut self, offset: u64, bytes: &[u8], start: u64) -> Result<usize, Stop> {
-        let found: Option<usize> = find(BLANK_LINE, &mut self.matched, bytes);
+        let found: Option<usize> = find(&self.blank_line, &mut self.matched, bytes);
         let taken: usize = found.unwrap_or(bytes.len());
         let end: u64 = offset + taken as u64;
         self.frame.reach(end)?;
@@ -140,7 +150,7 @@ impl Parts {
     }
 
     fn end_part(&self) -> Result<(), Stop> {
-        let delimiter: u64 = self.frame.start - self.needle().len() as u64;
+        let delimiter: u64 = self.frame.start - self.finder().needle().len() as u64;
         if delimiter < self.content.start {
             return Err(self.refuse(Error::BadMultipart(BadMultipart::PartWithoutEnd)));
         }

@@ -1,13 +1,15 @@
 //! Finds a short needle in bytes that come in pieces.
 
-use memchr::{memchr_iter, memmem};
+use memchr::memchr_iter;
+use memchr::memmem::Finder;
 
 use super::boundary::MAX_DELIMITER;
 
-/// Looks in `bytes`, given that what came before them ended in the first `matched` bytes of `needle`.
+/// Looks in `bytes`, given that what came before them ended in the first `matched` bytes of the needle.
 ///
 /// Returns the index just past the needle. Without one, it updates `matched` for the next piece.
-pub(super) fn find(needle: &[u8], matched: &mut usize, bytes: &[u8]) -> Option<usize> {
+pub(super) fn find(finder: &Finder<'_>, matched: &mut usize, bytes: &[u8]) -> Option<usize> {
+    let needle: &[u8] = finder.needle();
     let mut buffer: [u8; 2 * MAX_DELIMITER];
     let mut latest: &[u8] = bytes;
     if *matched > 0 {
@@ -16,14 +18,14 @@ pub(super) fn find(needle: &[u8], matched: &mut usize, bytes: &[u8]) -> Option<u
         let seam: &mut [u8] = &mut buffer[..*matched + start.len()];
         seam[..*matched].copy_from_slice(&needle[..*matched]);
         seam[*matched..].copy_from_slice(start);
-        if let Some(at) = memmem::find(seam, needle) {
+        if let Some(at) = finder.find(seam) {
             return Some(at + needle.len() - *matched);
         }
         if start.len() == bytes.len() {
             latest = seam;
         }
     }
-    if let Some(at) = memmem::find(bytes, needle) {
+    if let Some(at) = finder.find(bytes) {
         return Some(at + needle.len());
     }
     let tail: &[u8] = &latest[latest.len().saturating_sub(needle.len())..];

@@ -46,7 +46,7 @@ impl Decode {
 impl Stage for Decode {
     fn follow(&mut self, policy: &Policy) -> Result<(), Error> {
         let mut cap = policy.limits.meter(self.level);
-        if self.encoding == ContentEncoding::Identity {
+        if self.encoding.is_identity() {
             cap.declare(self.declared)?;
         }
         let Some(decoding) = policy.options.decoding else {

@@ -1,0 +1,191 @@
+//! Unpacks an untrusted zip or tar.gz into a new directory, all or nothing.
+//!
+//! ```text
+//! cargo run --example extract -- archive.tar.gz directory
+//! ```
+
+use std::cell::Cell;
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::{Component, Path, PathBuf};
+use std::process::ExitCode;
+
+use body_limit::io::LimitedReader;
+use body_limit::{BoxError, Limit, Quota};
+use flate2::bufread::MultiGzDecoder;
+
+#[derive(Clone, Copy)]
+struct Limits {
+    total: Limit,
+    entry: Limit,
+    /// Files and directories, including those that a path only implies.
+    entries: usize,
+    /// The total is also at most this many times the archive's size, or `always_allowed`.
+    ratio: u64,
+    always_allowed: Limit,
+}
+
+const LIMITS: Limits = Limits {
+    total: Limit::gib(1),
+    entry: Limit::mib(256),
+    entries: 10_000,
+    ratio: 20,
+    always_allowed: Limit::mib(16),
+};
+
+/// What tar may read between the data of two entries. It keeps long names in memory.
+const TAR_HEADERS: Limit = Limit::mib(1);
+
+fn main() -> ExitCode {
+    let paths: Vec<PathBuf> = std::env::args_os().skip(1).map(PathBuf::from).collect();
+    let [archive, destination] = &paths[..] else {
+        eprintln!("usage: extract ARCHIVE NEW_DIRECTORY");
+        return ExitCode::FAILURE;
+    };
+    match extract(archive, destination, LIMITS) {
+        Ok(bytes) => println!("extracted {bytes} bytes"),
+        Err(error) => {
+            eprintln!("{}: {error}", archive.display());
+            return ExitCode::FAILURE;
+        }
+    }
+    ExitCode::SUCCESS
+}
+
+fn extract(archive: &Path, destination: &Path, limits: Limits) -> Result<u64, BoxError> {
+    if destination.symlink_metadata().is_ok() {
+        return Err(format!("{} exists already", destination.display()).into());
+    }
+    let mut file = BufReader::new(File::open(archive)?);
+    let in_proportion = Limit::bytes(
+        file.get_ref()
+            .metadata()?
+            .len()
+            .saturating_mul(limits.ratio),
+    );
+
+    // Beside the destination, so that one rename finishes the job. On any error it is deleted.
+    let staging = tempfile::tempdir_in(destination.with_file_name("."))?;
+    let mut output = Output {
+        root: staging.path().join("files"),
+        total: Quota::new(limits.total.min(in_proportion.max(limits.always_allowed))),
+        entries: 0,
+        limits,
+    };
+    fs::create_dir(&output.root)?;
+    match file.fill_buf()? {
+        [b'P', b'K', ..] => unzip(file, &mut output)?,
+        [0x1f, 0x8b, ..] => untar(file, &mut output)?,
+        _ => return Err("neither a zip nor a tar.gz".into()),
+    }
+    fs::rename(&output.root, destination)?;
+    Ok(output.total.used())
+}
+
+fn unzip(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
+    let mut archive = zip::ZipArchive::new(file)?;
+    for index in 0..archive.len() {
+        let entry = archive.by_index(index)?;
+        let name = PathBuf::from(entry.name().replace('\\', "/"));
+        match (entry.is_dir(), entry.is_symlink()) {
+            (_, true) => return Err(format!("{name:?} is a link").into()),
+            (true, _) => output.directory(&name)?,
+            _ => output.file(&name, entry)?,
+        }
+    }
+    Ok(())
+}
+
+fn untar(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
+    let allowance: Cell<Limit> = Cell::new(TAR_HEADERS);
+    let mut archive = tar::Archive::new(Rationed(MultiGzDecoder::new(file), &allowance));
+    for entry in archive.entries()? {
+        let entry = entry?;
+        let (name, kind) = (entry.path()?.into_owned(), entry.header().entry_type());
+        if kind.is_dir() {
+            output.directory(&name)?;
+        } else if kind.is_file() || kind.is_gnu_sparse() {
+            // The entry is what must be limited: a sparse one yields zeros that were never in the
+            // compressed stream, so a cap around the decompressor does not see them.
+            allowance.set(Limit::UNLIMITED);
+            output.file(&name, entry)?;
+        } else if kind.is_pax_global_extensions() {
+            output.count()?;
+        } else {
+            return Err(format!("{name:?} is a link or a special file").into());
+        }
+        allowance.set(TAR_HEADERS);
+    }
+    // gzip's checksum comes after the end of the archive.
+    io::copy(&mut archive.into_inner(), &mut io::sink())?;
+    Ok(())
+}
+
+/// A reader whose limit can be set again while tar owns it.
+struct Rationed<'a, R>(R, &'a Cell<Limit>);
+
+impl<R: Read> Read for Rationed<'_, R> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let mut limited = LimitedReader::new(&mut self.0, self.1.get());
+        let read: usize = limited.read(buf).map_err(|error| match error.kind() {
+            io::ErrorKind::FileTooLarge => {
+                io::Error::other(format!("tar headers are over {TAR_HEADERS}"))
+            }
+            _ => error,
+        })?;
+        self.1.set(limited.remaining().into());
+        Ok(read)
+    }
+}
+
+struct Output {
+    root: PathBuf,
+    total: Quota,
+    entries: usize,
+    limits: Limits,
+}
+
+impl Output {
+    /// Counts what really comes out. The sizes in an archive's headers are its maker's word.
+    fn file(&mut self, name: &Path, entry: impl Read) -> Result<(), BoxError> {
+        let mut file: File = File::create(self.prepare(name)?)?;
+        let mut entry = self
+            .total
+            .reader(LimitedReader::new(entry, self.limits.entry));
+        io::copy(&mut entry, &mut file).map_err(|error| format!("{name:?}: {error}"))?;
+        Ok(())
+    }
+
+    fn directory(&mut self, name: &Path) -> Result<(), BoxError> {
+        Ok(fs::create_dir_all(self.prepare(name)?)?)
+    }
+
+    /// Counts an entry, makes the directories above it, and says where it goes.
+    fn prepare(&mut self, name: &Path) -> Result<PathBuf, BoxError> {
+        self.count()?;
+        let mut path: PathBuf = self.root.clone();
+        for component in name.components().filter(|it| *it != Component::CurDir) {
+            let Component::Normal(step) = component else {
+                return Err(format!("{name:?} points outside the directory").into());
+            };
+            if !path.exists() {
+                self.count()?;
+                fs::create_dir(&path)?;
+            }
+            path.push(step);
+        }
+        Ok(path)
+    }
+
+    fn count(&mut self) -> Result<(), BoxError> {
+        self.entries += 1;
+        if self.entries > self.limits.entries {
+            return Err(format!("more entries than the limit of {}", self.limits.entries).into());
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+#[path = "../tests/examples/extract.rs"]
+mod tests;

@@ -1,0 +1,155 @@
+//! The reader and the writer that draw on a quota.
+
+use std::io::{self, Write};
+use std::task::Poll;
+#[cfg(any(feature = "tokio", feature = "futures-io"))]
+use std::{pin::Pin, task::Context};
+
+use super::checked::checked_reader;
+use super::duplex::{pass_async_reads, pass_async_writes};
+use crate::Quota;
+use crate::check::Checker;
+use crate::meter::accessors;
+
+pin_project_lite::pin_project! {
+    /// A reader that draws on a [`Quota`]. [`Quota::reader`] makes one.
+    ///
+    /// It is `Read`, `BufRead`, `AsyncRead` and `AsyncBufRead` whenever the wrapped reader is, and
+    /// async writes pass through it uncounted. Its counts are the quota's. What `fill_buf` has shown
+    /// counts as read. After an error, the wrapped reader may be up to one read further on.
+    #[derive(Debug)]
+    pub struct QuotaReader<R> {
+        #[pin]
+        inner: R,
+        checker: Checker<Quota>,
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// A writer that draws on a [`Quota`]. [`Quota::writer`] makes one.
+    ///
+    /// It is `Write` and `AsyncWrite` whenever the wrapped writer is, and async reads pass through it
+    /// uncounted. Its counts are the quota's. The write that crosses the total is a short one, and
+    /// every later one fails.
+    #[derive(Debug)]
+    pub struct QuotaWriter<W> {
+        #[pin]
+        inner: W,
+        share: Share,
+    }
+}
+
+impl Quota {
+    /// Counts what is read from `reader`, which may be blocking or async. [`Quota`] has an example.
+    pub fn reader<R>(&self, reader: R) -> QuotaReader<R> {
+        QuotaReader {
+            inner: reader,
+            checker: Checker::new(self.clone()),
+        }
+    }
+
+    /// Counts what is written to `writer`, which may be blocking or async.
+    ///
+    /// ```
+    /// use std::io::Write;
+    ///
+    /// let total = body_limit::Quota::new(8);
+    /// total.writer(Vec::new()).write_all(b"hello")?;
+    /// assert!(total.writer(Vec::new()).write_all(b"world").is_err());
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn writer<W>(&self, writer: W) -> QuotaWriter<W> {
+        let share: Share = Share {
+            quota: self.clone(),
+            exceeded: false,
+        };
+        QuotaWriter {
+            inner: writer,
+            share,
+        }
+    }
+}
+
+impl<R> QuotaReader<R> {
+    accessors!(R, self.inner, self.checker.check);
+}
+
+impl<W> QuotaWriter<W> {
+    accessors!(W, self.inner, self.share.quota);
+}
+
+checked_reader!(QuotaReader);
+pass_async_writes!(QuotaReader);
+pass_async_reads!(QuotaWriter);
+
+impl<W: Write> Write for QuotaWriter<W> {
+    #[inline]
+    fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
+        match self
+            .share
+            .write(buf, |part| Poll::Ready(self.inner.write(part)))
+        {
+            Poll::Ready(written) => written,
+            Poll::Pending => unreachable!("a blocking write is always ready"),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.inner.flush()
+    }
+}
+
+macro_rules! async_write {
+    ($feature:literal, $async_write:path, $close:ident) => {
+        #[cfg(feature = $feature)]
+        impl<W: $async_write> $async_write for QuotaWriter<W> {
+            #[inline]
+            fn poll_write(
+                self: Pin<&mut Self>,
+                cx: &mut Context<'_>,
+                buf: &[u8],
+            ) -> Poll<io::Result<usize>> {
+                let this = self.project();
+                this.share
+                    .write(buf, |part| this.inner.poll_write(cx, part))
+            }
+
+            super::duplex::pass_flush_and_close!($close);
+        }
+    };
+}
+
+async_write!("tokio", tokio::io::AsyncWrite, poll_shutdown);
+async_write!("futures-io", futures_io::AsyncWrite, poll_close);
+
+#[derive(Debug)]
+struct Share {
+    quota: Quota,
+    exceeded: bool,
+}
+
+impl Share {
+    /// Bytes are taken before they are written, so that writers side by side cannot overdraw.
+    #[inline]
+    fn write(
+        &mut self,
+        buf: &[u8],
+        write: impl FnOnce(&[u8]) -> Poll<io::Result<usize>>,
+    ) -> Poll<io::Result<usize>> {
+        let taken: usize = if self.exceeded {
+            0
+        } else {
+            self.quota.take(buf.len())
+        };
+        self.exceeded |= taken == 0 && !buf.is_empty();
+        if self.exceeded {
+            return Poll::Ready(Err(self.quota.error().into()));
+        }
+        let polled: Poll<io::Result<usize>> = write(&buf[..taken]);
+        self.quota.give_back(match polled {
+            Poll::Ready(Ok(written)) => taken.saturating_sub(written),
+            _ => taken,
+        });
+        polled
+    }
+}

@@ -1,0 +1,163 @@
+use std::fs;
+use std::io::{Cursor, Write};
+
+use body_limit::Limit;
+use flate2::{Compression, write::GzEncoder};
+use tar::{EntryType, Header};
+
+use super::{Limits, extract};
+
+const SMALL: Limits = Limits {
+    total: Limit::kib(30),
+    entry: Limit::kib(20),
+    entries: 5,
+    ratio: u64::MAX,
+    always_allowed: Limit::bytes(0),
+};
+
+fn zip(entries: &[(&str, usize)]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, len) in entries {
+        archive
+            .start_file(*name, zip::write::SimpleFileOptions::default())
+            .unwrap();
+        archive.write_all(&vec![7; *len]).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+fn header(name: &str, kind: EntryType, len: usize) -> Header {
+    let mut header = Header::new_gnu();
+    header.as_old_mut().name[..name.len()].copy_from_slice(name.as_bytes());
+    header.set_entry_type(kind);
+    header.set_size(len as u64);
+    header
+}
+
+fn tar_of(headers: impl IntoIterator<Item = Header>) -> Vec<u8> {
+    let mut archive = tar::Builder::new(GzEncoder::new(Vec::new(), Compression::best()));
+    for mut header in headers {
+        header.set_cksum();
+        archive
+            .append(&header, &vec![7; header.entry_size().unwrap() as usize][..])
+            .unwrap();
+    }
+    archive.into_inner().unwrap().finish().unwrap()
+}
+
+fn tar(entries: &[(&str, usize)]) -> Vec<u8> {
+    tar_of(
+        entries
+            .iter()
+            .map(|(name, len)| header(name, EntryType::Regular, *len)),
+    )
+}
+
+/// The contents of `a/b`, or the error, after which nothing may be left.
+fn unpack(archive: &[u8], limits: Limits) -> Result<Vec<u8>, String> {
+    let folder = tempfile::tempdir().unwrap();
+    let (input, output) = (folder.path().join("archive"), folder.path().join("out"));
+    fs::write(&input, archive).unwrap();
+    let result = extract(&input, &output, limits).map_err(|error| error.to_string());
+    assert_eq!(
+        fs::read_dir(&folder).unwrap().count(),
+        1 + usize::from(result.is_ok())
+    );
+    result.map(|_| fs::read(output.join("a/b")).unwrap())
+}
+
+#[track_caller]
+fn assert_refused(archive: &[u8], limits: Limits, cause: &str) {
+    let error = unpack(archive, limits).unwrap_err();
+    assert!(error.contains(cause), "{error}");
+}
+
+#[test]
+fn each_limit_holds_exactly_in_both_formats() {
+    for pack in [zip, tar] {
+        let full = [("a/b", 20 << 10), ("c", 10 << 10), ("./d", 0), ("e", 0)];
+        assert_eq!(unpack(&pack(&full), SMALL).unwrap(), vec![7; 20 << 10]);
+        assert_refused(
+            &pack(&[("a", (20 << 10) + 1)]),
+            SMALL,
+            "the limit of 20 KiB",
+        );
+        assert_refused(
+            &pack(&[full[0], full[1], ("d", 1)]),
+            SMALL,
+            "shared limit of 30 KiB",
+        );
+        assert_refused(
+            &pack(&[&full[..], &[("f", 0)]].concat()),
+            SMALL,
+            "more entries",
+        );
+        assert_refused(&pack(&[("a/b/c/d/e/f", 0)]), SMALL, "more entries");
+    }
+}
+
+#[test]
+fn the_total_is_in_proportion_to_the_archive_unless_it_is_small() {
+    for archive in [zip(&[("a/b", 9000)]), tar(&[("a/b", 9000)])] {
+        let limits = Limits { ratio: 20, ..SMALL };
+        assert_refused(
+            &archive,
+            limits,
+            &format!("shared limit of {}", Limit::from_usize(20 * archive.len())),
+        );
+        assert!(
+            unpack(
+                &archive,
+                Limits {
+                    always_allowed: Limit::bytes(9000),
+                    ..limits
+                }
+            )
+            .is_ok()
+        );
+    }
+}
+
+#[test]
+fn a_sparse_entry_is_counted_as_what_it_expands_to() {
+    let mut sparse = header("a/b", EntryType::GNUSparse, 0);
+    let gnu = sparse.as_gnu_mut().unwrap();
+    gnu.sparse[0].set_offset(64 << 20);
+    gnu.sparse[0].set_length(0);
+    gnu.set_real_size(64 << 20);
+    let archive = tar_of([sparse]);
+    assert!(archive.len() < 200);
+    assert_refused(&archive, SMALL, "the limit of 20 KiB");
+}
+
+#[test]
+fn false_sizes_and_endless_headers_get_nowhere() {
+    let (mut archive, real) = (zip(&[("a/b", 1 << 20)]), (1_u32 << 20).to_le_bytes());
+    for at in 0..archive.len() - 4 {
+        if archive[at..at + 4] == real {
+            archive[at..at + 4].copy_from_slice(&1_u32.to_le_bytes());
+        }
+    }
+    assert_refused(&archive, SMALL, "\"a/b\": ");
+    for kind in [
+        EntryType::GNULongName,
+        EntryType::XHeader,
+        EntryType::Directory,
+    ] {
+        assert_refused(&tar_of([header("a", kind, 2 << 20)]), SMALL, "tar headers");
+    }
+}
+
+#[test]
+fn escapes_links_and_damage_are_refused() {
+    for pack in [zip, tar] {
+        for name in ["../x", "/x", "a/../../x"] {
+            assert_refused(&pack(&[(name, 1)]), SMALL, "points outside");
+        }
+    }
+    assert_refused(&tar_of([header("a", EntryType::Symlink, 0)]), SMALL, "link");
+    let mut damaged = tar(&[("a/b", 9)]);
+    *damaged.iter_mut().nth_back(5).unwrap() ^= 1;
+    assert_refused(&damaged, SMALL, "checksum");
+    assert_refused(b"plain text", SMALL, "neither");
+}
