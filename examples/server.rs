@@ -122,12 +122,12 @@ impl Validate for Person {
     }
 }
 
-async fn json(Json(Valid(person)): Json<Valid<Person>>) -> axum::Json<Person> {
-    axum::Json(person)
+async fn json(Json(Valid(person)): Json<Valid<Person>>) -> Json<Person> {
+    Json(person)
 }
 
-async fn form(Form(Valid(person)): Form<Valid<Person>>) -> axum::Json<Person> {
-    axum::Json(person)
+async fn form(Form(Valid(person)): Form<Valid<Person>>) -> Json<Person> {
+    Json(person)
 }
 
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! The extractors.
 
+use std::ops::{Deref, DerefMut};
+
 use axum_core::body::Body;
 use axum_core::extract::{FromRequest, Request};
 use axum_core::response::{IntoResponse, Response};
@@ -8,7 +10,10 @@ use crate::Limit;
 use crate::parse::{self, Payload, Problem, Source};
 use crate::server::{RequestBody, enter};
 
-/// Extracts a JSON body with [`parse::json`].
+/// Extracts a JSON body with [`parse::json`], or answers with one.
+///
+/// As an `Option` it is `None` for a request with no Content-Type and no body. Unlike axum's, it reads
+/// a body that comes without a Content-Type, and does not drop it.
 ///
 /// ```
 /// use axum::{Router, body::Body, http::Request, routing::post};
@@ -36,6 +41,36 @@ impl<T: Payload, S: Sync> FromRequest<S> for Json<T> {
     async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
         let (request, limit) = under_layer(request, Source::Body)?;
         parse::json(request, limit).await.map(Self)
+    }
+}
+
+#[cfg(feature = "json")]
+impl<T: Payload, S: Sync> axum_core::extract::OptionalFromRequest<S> for Json<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &S) -> Result<Option<Self>, Problem> {
+        let (request, limit) = under_layer(request, Source::Body)?;
+        Ok(parse::optional_json(request, limit).await?.map(Self))
+    }
+}
+
+/// A value that cannot be written as JSON is a 500.
+#[cfg(feature = "json")]
+impl<T: serde::Serialize> IntoResponse for Json<T> {
+    fn into_response(self) -> Response {
+        match serde_json::to_vec(&self.0) {
+            Ok(json) => ([(http::header::CONTENT_TYPE, "application/json")], json).into_response(),
+            Err(error) => {
+                (http::StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response()
+            }
+        }
+    }
+}
+
+#[cfg(feature = "json")]
+impl<T> From<T> for Json<T> {
+    fn from(value: T) -> Self {
+        Self(value)
     }
 }
 
@@ -86,6 +121,28 @@ impl<T: Payload, S: Sync> axum_core::extract::FromRequestParts<S> for Query<T> {
         parse::query(&head.uri).map(Self)
     }
 }
+
+macro_rules! deref {
+    ($($feature:literal $extractor:ident),*) => {$(
+        #[cfg(feature = $feature)]
+        impl<T> Deref for $extractor<T> {
+            type Target = T;
+
+            fn deref(&self) -> &T {
+                &self.0
+            }
+        }
+
+        #[cfg(feature = $feature)]
+        impl<T> DerefMut for $extractor<T> {
+            fn deref_mut(&mut self) -> &mut T {
+                &mut self.0
+            }
+        }
+    )*};
+}
+
+deref!("json" Json, "form" Form, "form" Query);
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {

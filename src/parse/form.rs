@@ -7,6 +7,7 @@ use percent_encoding::percent_decode_str;
 use serde_html_form::Deserializer;
 
 use super::deserialize::{deserialize, finish};
+use super::guard::{Blanks, Guard, Mode};
 use super::read::{Content, Format};
 use super::{FieldErrors, Payload, Problem, Source};
 use crate::{BoxError, Limit};
@@ -25,7 +26,9 @@ const FORMAT: Format = Format {
 /// Reads a URL-encoded form of at most `limit` bytes and 10,000 pairs, strictly.
 ///
 /// A repeated key fills a `Vec`; mark it `#[serde(default)]` if it may be absent. An empty body is a
-/// form with no fields, which is what a browser sends when no box is ticked.
+/// form with no fields, which is what a browser sends when no box is ticked. An empty value is `None`
+/// for an `Option` of a number, an enum or anything else that cannot be the empty string. One raw line
+/// end at the end of the body is not data.
 ///
 /// # Errors
 ///
@@ -50,6 +53,9 @@ pub async fn form<T: Payload>(
 ) -> Result<T, Problem> {
     let content: Content = Content::read(request, limit.into(), &FORMAT).await?;
     let text: &str = content.text()?;
+    // A form that was saved as a file ends in one. A line end that is data would have been escaped.
+    let text: &str = text.strip_suffix('\n').unwrap_or(text);
+    let text: &str = text.strip_suffix('\r').unwrap_or(text);
     content.check_charset(percent_decode_str(text))?;
     parse(text, FORMAT.source)
 }
@@ -96,8 +102,17 @@ fn parse<T: Payload>(text: &str, source: Source) -> Result<T, Problem> {
     if !errors.is_empty() {
         return Err(errors.into_problem(StatusCode::BAD_REQUEST));
     }
-    finish(
-        deserialize::<T, _>(Deserializer::from_bytes(text.as_bytes()), source)?,
-        source,
-    )
+    let blanks: Blanks = Blanks::default();
+    // Each round learns of one more type, so there are no more rounds than `T` has optional fields.
+    loop {
+        let known: usize = blanks.known();
+        let form = Guard(
+            Mode::Form(&blanks),
+            Deserializer::from_bytes(text.as_bytes()),
+        );
+        match deserialize::<T, _>(form, source) {
+            Err(_) if blanks.known() > known => {}
+            data => return finish(data?, source),
+        }
+    }
 }

@@ -7,6 +7,7 @@ use serde::de::{self, Deserialize, Visitor, value};
 use serde_json::de::{Deserializer, StrRead};
 
 use super::deserialize::{deserialize, finish};
+use super::guard::{Guard, Mode};
 use super::read::{Content, Format};
 use super::{Payload, Problem, Source, syntax};
 use crate::{BoxError, Limit};
@@ -46,7 +47,23 @@ pub async fn json<T: Payload>(
     limit: impl Into<Limit>,
 ) -> Result<T, Problem> {
     let content: Content = Content::read(request, limit.into(), &FORMAT).await?;
-    let text: &str = content.text()?;
+    from_text(content.text()?)
+}
+
+/// As [`json`], but a request with neither a Content-Type nor a byte of body has no value.
+#[cfg(feature = "axum")]
+pub(crate) async fn optional_json<T: Payload>(
+    request: Request<impl Body<Error: Into<BoxError>>>,
+    limit: Limit,
+) -> Result<Option<T>, Problem> {
+    let is_typed: bool = request.headers().contains_key(http::header::CONTENT_TYPE);
+    match Content::read(request, limit, &FORMAT).await?.text()? {
+        "" if !is_typed => Ok(None),
+        text => from_text(text).map(Some),
+    }
+}
+
+fn from_text<T: Payload>(text: &str) -> Result<T, Problem> {
     // Typed parsing stops at the first misfit, and calls some misfits syntax errors. So once it has
     // failed, a pass that knows no types says whether the JSON itself is at fault.
     let data: T::Data =
@@ -60,7 +77,7 @@ fn parse<T: Payload>(text: &str) -> Result<T::Data, Problem> {
         return Err(bad_request("must be an object"));
     }
     let mut deserializer: Deserializer<StrRead<'_>> = Deserializer::from_str(text);
-    let data: T::Data = deserialize::<T, _>(&mut deserializer, FORMAT.source)?;
+    let data: T::Data = deserialize::<T, _>(Guard(Mode::Json, &mut deserializer), FORMAT.source)?;
     deserializer
         .end()
         .map_err(|_| bad_request("has data after the JSON value"))?;

@@ -6,6 +6,7 @@
 use std::borrow::Cow;
 
 pub(super) const UNKNOWN_FIELD: &str = "is not a known field";
+pub(super) const NOT_FINITE: &str = "must be a finite number within the field's range";
 const INVALID: &str = "is not a valid value";
 
 /// The message for `error`, and the field under the error's path that it is about, if any.
@@ -100,6 +101,7 @@ fn form_value(error: &str) -> Option<&'static str> {
         "number too large to fit in target type" => "is too large",
         "number too small to fit in target type" => "is too small",
         "invalid float literal" | "cannot parse float from empty string" => "must be a number",
+        NOT_FINITE => NOT_FINITE,
         "unsupported value" => "must be given only once",
         _ => return None,
     })

@@ -10,6 +10,7 @@
 //! | Not UTF-8 | 400 that names the encoding where it can be told |
 //! | Empty, malformed, cut off, nested too deeply, more than one value | 400 with line and column |
 //! | A wrong, missing, repeated or unknown field | 400 with the field's path |
+//! | NaN, infinity, or a number too large for its float | 400 with the field's path |
 //! | Fails [`Validate`] | 422 with every failing field |
 //!
 //! Every failure is a [`Problem`]. Ask for [`Valid<T>`] to validate, and for [`Lenient<T>`] to allow
@@ -20,17 +21,27 @@
 //! A request with no Content-Type is accepted, and browsers send those across sites without asking.
 //! Do not count on the type check against cross-site request forgery.
 //!
+//! # Memory
+//!
+//! The limit bounds the text, not what it is parsed into. `{},` is three bytes, and each makes a whole
+//! struct: 1 MiB of them, into a `Vec` of a struct with 20 optional strings, peaks at 240 MiB, and
+//! into a `serde_json::Value` at 105 MiB. What bounds that is a small limit on the route, required
+//! fields in whatever a list holds, and small item types. [`Validate`] runs too late to help.
+//!
 //! # What serde hides
 //!
 //! - Unknown fields can go unseen in a struct with a `#[serde(flatten)]` field, and inside untagged,
 //!   internally tagged and adjacently tagged enums. Paths stop at such a type, too. On the enums,
 //!   `#[serde(deny_unknown_fields)]` brings the check back.
 //! - A struct below the top level also accepts a JSON array of its fields in order.
+//! - The limit of 127 levels of nesting does not hold inside fields that are ignored. They are skipped
+//!   without recursion, in one byte of memory for each level.
 //! - In a map, unlike a struct, the last of several equal keys wins.
 
 mod deserialize;
 #[cfg(feature = "form")]
 mod form;
+mod guard;
 #[cfg(feature = "json")]
 mod json;
 mod message;
@@ -44,5 +55,7 @@ mod syntax;
 pub use form::{form, query};
 #[cfg(feature = "json")]
 pub use json::json;
+#[cfg(all(feature = "json", feature = "axum"))]
+pub(crate) use json::optional_json;
 pub use payload::{Lenient, Payload, Valid, Validate};
 pub use problem::{FieldError, FieldErrors, Problem, Source};

@@ -235,7 +235,7 @@ impl FieldErrors {
 }
 
 /// Formats no more of `text` than is kept, and marks a cut.
-fn bounded(text: impl fmt::Display) -> String {
+pub(super) fn bounded(text: impl fmt::Display) -> String {
     struct Bounded(String);
 
     impl Write for Bounded {

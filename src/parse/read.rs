@@ -11,7 +11,23 @@ use crate::body::declared::content_codings;
 use crate::{BoxError, Error, Limit, LimitedBody, UnsupportedEncoding};
 
 /// Labels that some clients send by default. ASCII means the same in all of them as in UTF-8.
-const ASCII_SUPERSETS: [&str; 5] = ["us-ascii", "ascii", "iso-8859-1", "latin1", "windows-1252"];
+/// They are spelt here with letters and digits only, as they are compared.
+const ASCII_SUPERSETS: &[&str] = &[
+    "ascii",
+    "usascii",
+    "iso646us",
+    "ansix341968",
+    "iso88591",
+    "iso885911987",
+    "88591",
+    "latin1",
+    "l1",
+    "cp819",
+    "ibm819",
+    "windows1252",
+    "cp1252",
+    "xcp1252",
+];
 
 /// A kind of body.
 pub(super) struct Format {
@@ -25,7 +41,7 @@ pub(super) struct Content {
     bytes: Bytes,
     source: Source,
     /// The declared charset, if it is one of the [`ASCII_SUPERSETS`].
-    legacy_charset: Option<&'static str>,
+    legacy_charset: Option<String>,
 }
 
 impl Content {
@@ -43,7 +59,7 @@ impl Content {
         let (head, body) = LimitedBody::from_request(request, limit)
             .map_err(|error| unread(error.into()))?
             .into_parts();
-        let legacy_charset: Option<&'static str> = check_content_type(&head.headers, format)?;
+        let legacy_charset: Option<String> = check_content_type(&head.headers, format)?;
         let is_empty: bool = body.is_end_stream() || body.size_hint().exact() == Some(0);
         if !is_empty && content_codings(&head.headers).next().is_some() {
             let accepted: Box<HeaderValue> = Box::new(HeaderValue::from_static("identity"));
@@ -77,7 +93,7 @@ impl Content {
 
     /// Refuses `bytes` if they would read differently in the declared charset and in UTF-8.
     pub(super) fn check_charset(&self, mut bytes: impl Iterator<Item = u8>) -> Result<(), Problem> {
-        match self.legacy_charset {
+        match &self.legacy_charset {
             Some(charset) if bytes.any(|byte| !byte.is_ascii()) => {
                 Err(wrong_charset(self.source, charset))
             }
@@ -87,11 +103,8 @@ impl Content {
 }
 
 /// Checks every Content-Type line, and returns a legacy charset if one is declared.
-fn check_content_type(
-    headers: &HeaderMap,
-    format: &Format,
-) -> Result<Option<&'static str>, Problem> {
-    let mut legacy: Option<&'static str> = None;
+fn check_content_type(headers: &HeaderMap, format: &Format) -> Result<Option<String>, Problem> {
+    let mut legacy: Option<String> = None;
     // An empty value is how some clients say that they have none.
     for line in headers
         .get_all(CONTENT_TYPE)
@@ -114,10 +127,14 @@ fn check_content_type(
             continue;
         };
         let charset: String = charset.unquoted_str().to_ascii_lowercase();
-        if !matches!(charset.as_str(), "utf-8" | "utf8") {
-            let known: Option<&'static str> =
-                ASCII_SUPERSETS.into_iter().find(|known| *known == charset);
-            legacy = Some(known.ok_or_else(|| wrong_charset(format.source, &charset))?);
+        let name: String = charset
+            .chars()
+            .filter(char::is_ascii_alphanumeric)
+            .collect();
+        if ASCII_SUPERSETS.contains(&name.as_str()) {
+            legacy = Some(charset);
+        } else if name != "utf8" {
+            return Err(wrong_charset(format.source, &charset));
         }
     }
     Ok(legacy)
@@ -136,16 +153,23 @@ fn wrong_charset(source: Source, charset: &str) -> Problem {
     Problem::whole(StatusCode::UNSUPPORTED_MEDIA_TYPE, source, message)
 }
 
-/// Knows UTF-16 and UTF-32 by their byte-order marks, or by the zeros beside an ASCII first letter.
+/// Knows UTF-16 and UTF-32 by their byte-order marks, or by the zeros beside ASCII letters. One zero
+/// is not enough, since that is also how UTF-8 with a NUL in it looks.
 fn wide_encoding(bytes: &[u8]) -> Option<&'static str> {
+    let has_ascii_units = |width: usize, low: usize| {
+        let is_ascii = |unit: &[u8]| {
+            let zeros: usize = unit.iter().filter(|&&byte| byte == 0).count();
+            matches!(unit[low], 1..=0x7f) && zeros == width - 1
+        };
+        let mut units = bytes.chunks_exact(width);
+        units.next().is_some_and(is_ascii)
+            && (units.next().is_some_and(is_ascii) || units.next_back().is_some_and(is_ascii))
+    };
     match bytes {
-        [0xff, 0xfe, 0, 0, ..]
-        | [0, 0, 0xfe, 0xff, ..]
-        | [1..=0x7f, 0, 0, 0, ..]
-        | [0, 0, 0, 1..=0x7f, ..] => Some("UTF-32"),
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=0x7f, 0, ..] | [0, 1..=0x7f, ..] => {
-            Some("UTF-16")
-        }
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Some("UTF-32"),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Some("UTF-16"),
+        _ if has_ascii_units(4, 0) || has_ascii_units(4, 3) => Some("UTF-32"),
+        _ if has_ascii_units(2, 0) || has_ascii_units(2, 1) => Some("UTF-16"),
         _ => None,
     }
 }

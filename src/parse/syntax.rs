@@ -12,7 +12,8 @@ pub(super) fn fault(text: &str) -> Option<String> {
     if text.trim_ascii().is_empty() {
         return Some("body is empty; expected a JSON value".into());
     }
-    let position: String = format!("at line {}, column {}", error.line(), error.column());
+    let (line, column, byte) = locate(text, &error);
+    let position: String = format!("at line {line}, column {column}");
     let has_second = || {
         matches!(
             serde_json::Deserializer::from_str(text).into_iter().nth(1),
@@ -22,6 +23,10 @@ pub(super) fn fault(text: &str) -> Option<String> {
     // serde_json's syntax errors are fixed phrases that quote none of the input.
     Some(match without_position(&error.to_string()) {
         _ if error.is_eof() => format!("JSON is cut off {position}"),
+        _ if byte == Some(0) => format!("JSON is malformed {position}: there is a NUL byte"),
+        "unexpected end of hex escape" | "lone leading surrogate in hex escape" => {
+            format!("JSON is malformed {position}: a \\u escape is only half of a surrogate pair")
+        }
         "recursion limit exceeded" => format!("JSON is nested too deeply {position}"),
         "trailing characters" if has_second() => {
             format!("body has more than one JSON value {position}")
@@ -29,6 +34,24 @@ pub(super) fn fault(text: &str) -> Option<String> {
         "expected ident" => format!("JSON is malformed {position}: expected true, false or null"),
         reason => format!("JSON is malformed {position}: {reason}"),
     })
+}
+
+/// The line and the character in it, both counted from 1, and the byte there. serde_json counts bytes,
+/// and calls a line feed column 0 of the line after it.
+fn locate(text: &str, error: &serde_json::Error) -> (usize, usize, Option<u8>) {
+    let lines_before = text.split_inclusive('\n').take(error.line() - 1);
+    let mut end: usize = lines_before.map(str::len).sum::<usize>() + error.column();
+    if error.is_eof() && error.column() == 0 {
+        return (error.line(), 1, None);
+    }
+    end = end.clamp(1, text.len());
+    let through: &[u8] = &text.as_bytes()[..end];
+    let mut lines = through.split_inclusive(|&byte| byte == b'\n');
+    let begins_character = |byte: &&u8| !matches!(byte, 0x80..=0xbf);
+    let column: usize = lines
+        .next_back()
+        .map_or(1, |it| it.iter().filter(begins_character).count());
+    (lines.count() + 1, column, through.last().copied())
 }
 
 /// Any value, of which nothing is kept. serde_json would skip an `IgnoredAny` without its usual

@@ -4,6 +4,7 @@ mod extractors;
 mod fields;
 mod form;
 mod json;
+mod real_input;
 #[path = "../support/mod.rs"]
 mod support;
 
