@@ -95,7 +95,8 @@ pub enum BadMultipart {
     /// Content-Type has more than one.
     #[error("multipart Content-Type has more than one boundary parameter")]
     SeveralBoundaries,
-    /// The boundary is empty, over 128 bytes, or has an escape or a stray quote, comma or space.
+    /// The boundary is empty, over 128 bytes or not ASCII, or has an escape or a stray quote, comma or
+    /// space.
     #[error(
         "multipart boundary must be 1 to 128 plain characters, quoted if it has a space or comma"
     )]

@@ -266,6 +266,10 @@ fn an_uncertain_boundary_is_a_400_that_names_the_cause() {
         );
         assert_eq!(error.unwrap_err().status(), 400);
     }
+    let latin1 = http::HeaderValue::from_bytes(b"multipart/form-data; boundary=\"\xa0\"").unwrap();
+    let latin1 = http::HeaderMap::from_iter([(http::header::CONTENT_TYPE, latin1)]);
+    assert!(body_limit::records::Records::multipart(MultipartLimits::new(), &latin1).is_err());
+
     let two = with_header(post("/", ()), "content-type", "text/plain");
     let two = with_header(two, "content-type", "multipart/form-data; boundary=a");
     let error = body_limit::records::Records::multipart(MultipartLimits::new(), two.headers());

@@ -11,6 +11,7 @@ mod harness;
 mod limit_with;
 mod linger;
 mod loops;
+mod model;
 mod neighbours;
 mod nesting;
 mod observe;

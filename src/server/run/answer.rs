@@ -168,7 +168,9 @@ impl Deferred {
     /// dropped the body keeps its own answer, unless this layer is a ceiling.
     fn check(self, shared: &Shared) -> Result<(), Error> {
         let state: MutexGuard<'_, State> = shared.lock();
-        if self.kind == Kind::Overridable && state.open_bodies == 0 {
+        let is_dropped: bool = self.kind == Kind::Overridable && state.open_bodies == 0;
+        // A sub-request may be about to read the body under its own limits, which it has checked.
+        if is_dropped || state.has_children {
             return Ok(());
         }
         state

@@ -1,0 +1,66 @@
+//! The driver of the codecs.
+
+use std::io::Read;
+
+use body_limit::decode::{Coding, DecodedBody, Decoding};
+
+use super::framings;
+use super::script::{drain, run};
+
+const CODINGS: [(Coding, &str); 4] = [
+    (Coding::Gzip, "gzip"),
+    (Coding::Deflate, "deflate"),
+    (Coding::Brotli, "br"),
+    (Coding::Zstd, "zstd"),
+];
+
+/// A byte that chooses the coding, and a stream in it.
+pub fn streams() -> Vec<Vec<u8>> {
+    let mut streams = Vec::new();
+    for plain in [&b"the information"[..], &[0; 70_000]] {
+        let encoders: [Box<dyn Read>; 4] = [
+            Box::new(flate2::read::GzEncoder::new(plain, Default::default())),
+            Box::new(flate2::read::ZlibEncoder::new(plain, Default::default())),
+            Box::new(brotli::CompressorReader::new(plain, 4096, 9, 24)),
+            Box::new(zstd::stream::read::Encoder::new(plain, 1).unwrap()),
+        ];
+        for (coding, mut encoder) in encoders.into_iter().enumerate() {
+            streams.push(vec![coding as u8]);
+            encoder.read_to_end(streams.last_mut().unwrap()).unwrap();
+        }
+    }
+    streams
+}
+
+/// What passes is the same for any framing, and for a higher limit.
+pub fn decoder([limit, seed, options]: [u8; 3], input: &[u8]) {
+    let Some((coding, input)) = input.split_first() else {
+        return;
+    };
+    let (coding, name) = CODINGS[usize::from(coding % 4)];
+    let read = |body, limit: usize| {
+        let mut decoding = Decoding::new([coding], limit as u64);
+        if options & 1 == 1 {
+            decoding = decoding.lenient();
+        }
+        if options & 2 == 2 {
+            decoding = decoding.max_ratio(u32::from(options) * 4);
+        }
+        let request = http::Request::post("/")
+            .header("content-encoding", name)
+            .body(body)
+            .unwrap();
+        let seen = run(drain(
+            DecodedBody::from_request(request, 1 << 20, decoding)
+                .unwrap()
+                .body_mut(),
+        ));
+        assert!(seen.data.len() <= limit);
+        seen.error.is_none().then_some(seen.data)
+    };
+    let limit = usize::from(limit).pow(2) * 4;
+    let [whole, split] = framings(input, seed).map(|body| read(body, limit));
+    assert!(whole == split);
+    let [body, _] = framings(input, seed);
+    assert!(whole == read(body, 600_000).filter(|data| data.len() <= limit));
+}

@@ -1,0 +1,134 @@
+//! Each watcher beside a plain parser of its format.
+
+use body_limit::records::{MultipartLimits, Records};
+use http::{HeaderMap, HeaderValue};
+use http_body_util::BodyExt;
+
+use super::framings;
+use super::script::{Script, drain, run};
+
+/// Checks that any framing stops where the parser's first excess is, give or take `undecided` bytes.
+fn assert_stops(records: Records, input: &[u8], seed: u8, at: Option<usize>, undecided: usize) {
+    for body in framings(input, seed) {
+        let seen = run(drain(&mut records.body(body)));
+        assert_eq!(seen.error.is_some(), at.is_some());
+        let at = at.unwrap_or(input.len());
+        assert!(input.starts_with(&seen.data) && (at..=at + undecided).contains(&seen.data.len()));
+    }
+}
+
+pub fn lines([limit, seed, _]: [u8; 3], input: &[u8]) {
+    let (limit, mut start) = (usize::from(limit % 16), 0);
+    let excess = input
+        .split_inclusive(|&byte| byte == b'\n')
+        .find_map(|line| {
+            let text = line
+                .strip_suffix(b"\r\n")
+                .or(line.strip_suffix(b"\n"))
+                .unwrap_or(line);
+            start += line.len();
+            (text.len() > limit).then(|| start - line.len() + limit)
+        });
+    assert_stops(Records::lines(limit as u64), input, seed, excess, 1);
+}
+
+pub fn events([limit, seed, _]: [u8; 3], input: &[u8]) {
+    let (limit, mut start, mut at, mut excess) = (usize::from(limit % 16), 0, 0, None);
+    while at < input.len() && excess.is_none() {
+        let text = input[at..]
+            .iter()
+            .take_while(|byte| !b"\r\n".contains(byte))
+            .count();
+        at += text;
+        at = input.len().min(
+            at + if input[at..].starts_with(b"\r\n") {
+                2
+            } else {
+                1
+            },
+        );
+        start = if text == 0 { at } else { start };
+        excess = (at - start > limit).then_some(start + limit);
+    }
+    assert_stops(Records::events(limit as u64), input, seed, excess, 0);
+}
+
+pub fn grpc([limit, seed, _]: [u8; 3], input: &[u8]) {
+    let (mut at, mut excess) = (0, None);
+    while let (Some(prefix), None) = (input.get(at..at + 5), excess) {
+        match u32::from_be_bytes(prefix[1..].try_into().unwrap()) {
+            len if len > limit.into() => excess = Some(at),
+            len => at += 5 + len as usize,
+        }
+    }
+    assert_stops(Records::grpc(u64::from(limit)), input, seed, excess, 4);
+}
+
+pub const FORMS: &[&str] = &[
+    "--b\r\nContent-Disposition: form-data; name=a\r\n\r\nabcde\r\n--b--\r\n",
+    "pre\r\n--b \t\r\ncontent-disposition: x; name=\"a\"; filename=\"\\\"b\"\r\nA: b\r\n\r\nab\r\n--\r\n-\r\n--b--",
+    "x--b\r\nA:\r\n\r\n\r\n--b\r\nContent-Disposition:filename=a; FILENAME*=b\n\r\n\r\nabcdefghij\r\n--bx\r\n--b\r\n\r\n--b--",
+];
+
+fn form_records(limits: MultipartLimits, content_type: &[u8]) -> Result<Option<Records>, ()> {
+    let content_type = HeaderValue::from_bytes(content_type).map_err(drop)?;
+    let headers = HeaderMap::from_iter([(http::header::CONTENT_TYPE, content_type)]);
+    Records::multipart(limits, &headers).map_err(drop)
+}
+
+/// Whatever passes the watcher is within the limits as multer sees it.
+pub fn multipart([sizes, seed, parts]: [u8; 3], input: &[u8]) {
+    let (parts, field, file) = (
+        usize::from(parts % 4),
+        u64::from(sizes % 16),
+        u64::from(sizes / 16),
+    );
+    let limits = MultipartLimits::new()
+        .parts(parts)
+        .field(field)
+        .file(file)
+        .head(100);
+    let records = form_records(limits, b"multipart/form-data; boundary=b")
+        .unwrap()
+        .unwrap();
+    let [whole, split] = framings(input, seed).map(|body| run(drain(&mut records.body(body))));
+    assert_eq!(format!("{:?}", whole.error), format!("{:?}", split.error));
+    assert!(input.starts_with(&whole.data) && input.starts_with(&split.data));
+    if whole.error.is_some() {
+        return;
+    }
+    for body in framings(input, seed) {
+        let (mut form, mut count) = (multer::Multipart::new(body.into_data_stream(), "b"), 0);
+        while let Ok(Some(mut part)) = run(form.next_field()) {
+            let (limit, mut len) = (
+                if part.file_name().is_some() {
+                    file
+                } else {
+                    field
+                },
+                0,
+            );
+            while let Ok(Some(chunk)) = run(part.chunk()) {
+                len += chunk.len() as u64;
+            }
+            count += 1;
+            assert!(
+                count <= parts && len <= limit,
+                "part {count} has {len} bytes"
+            );
+        }
+    }
+}
+
+/// A boundary that multer finds is the one that is watched, or else the request is refused.
+pub fn boundary(_: [u8; 3], input: &[u8]) {
+    let content_type = [b"multipart/form-data", input].concat();
+    let ours = form_records(MultipartLimits::new().parts(0), &content_type);
+    if let (Ok(ours), Ok(theirs)) = (
+        ours,
+        multer::parse_boundary(String::from_utf8_lossy(&content_type)),
+    ) {
+        let mut body = ours.unwrap().body(Script::of(format!("--{theirs}\r\n")));
+        assert!(run(drain(&mut body)).error.is_some());
+    }
+}
