@@ -18,21 +18,28 @@
 //!    the limit is fine. After the error, every later read gives it again.
 //! 2. **The limit bounds memory**, however the sender frames, compresses or misdeclares the body.
 //! 3. **The client is told.** Behind the server layer, it can read the 413 while still uploading.
-//! 4. **Counting copies nothing and allocates nothing** for a frame or a read.
+//! 4. **The verdict depends on the bytes**, never on how they were split into frames or packets.
+//! 5. **It is safe to leave on.** A request within its limits is served as it would be without it,
+//!    and counting allocates nothing for a frame or a read.
 //!
 //! # Where to look
 //!
 //! | To limit | Use | Feature |
 //! |---|---|---|
 //! | Any `http_body::Body` | [`LimitedBody`] | |
-//! | A reader, a writer or a decompressor | [`io::LimitedReader`], [`io::LimitedWriter`] | `tokio` for async (default) |
+//! | Any `Stream` of chunks | `LimitedStream` | `stream` |
+//! | A reader, a writer or a decompressor | [`io::LimitedReader`], [`io::LimitedWriter`] | for async, `tokio` (default) or `futures-io` |
+//! | Several of those under one total | [`Quota`] | the same |
+//! | Each multipart part, line, event or gRPC message | `records` | `records` |
 //! | How much of a body is inspected | [`buffer_or_pass`] | |
-//! | Requests to a server | `server::BodyLimitLayer` | `tower` or `hyper` |
+//! | Requests to an axum app | `axum::protect` | `axum` |
+//! | Requests to any tower or hyper service | `server::BodyLimitLayer` | `tower` or `hyper` |
 //! | A reqwest response | `reqwest::ResponseExt` | `reqwest` |
 //! | A compressed body | `decode::DecodedBody` | `gzip`, `brotli`, `zstd` |
 //! | JSON, forms and queries | `parse`, and the extractors in `axum` | `json`, `form`, `axum` |
 //!
-//! The `serde` feature reads a [`Limit`] from configuration. Features only add API.
+//! The `serde` feature reads a [`Limit`] from configuration, and `tracing` logs the server layer's
+//! rejections. Features only add API.
 
 #![forbid(unsafe_code)]
 #![warn(unreachable_pub)]
@@ -86,6 +93,10 @@ mod manual {
     mod architecture {}
     #[doc = include_str!("../docs/benchmarks.md")]
     mod benchmarks {}
+    #[doc = include_str!("../docs/clients.md")]
+    mod clients {}
+    #[doc = include_str!("../docs/migration.md")]
+    mod migration {}
     #[doc = include_str!("../docs/protection.md")]
     mod protection {}
     #[doc = include_str!("../docs/recipes.md")]

@@ -25,6 +25,9 @@
 //! # }
 //! ```
 //!
+//! Some servers pad a compressed body, or label a plain one `Content-Encoding: none`. To read those
+//! as other clients do, use `decoding.lenient()`.
+//!
 //! # The blocking client
 //!
 //! Its response is a reader, so it needs no feature:
