@@ -24,7 +24,7 @@ impl Decode {
     /// The step, if the layer at `policy` is the one that decodes, and a twin with which to check
     /// the coding of a body that is never read.
     #[inline]
-    pub(super) fn new(
+    pub(super) fn with_twin(
         policy: &Policy,
         headers: &mut HeaderMap,
         declared: u64,

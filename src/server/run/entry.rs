@@ -14,7 +14,7 @@ use super::reader::Reader;
 use super::report::Counts;
 use super::request_body::RequestBody;
 use super::source::Source;
-use super::stage::Stage;
+use super::stage::{Stage, Stages};
 use crate::body::declared::content_codings;
 use crate::server::guards::compact::Compactor;
 use crate::server::guards::pace::Pace;
@@ -145,14 +145,14 @@ fn stages<B>(
     policy: &Policy,
     request: &mut Request<B>,
     head: Head,
-) -> (Vec<Box<dyn Stage>>, Option<Box<dyn Stage>>) {
+) -> (Stages, Option<Box<dyn Stage>>) {
     let (mut stages, mut twin) = (Vec::new(), None);
     if rules.is_none() {
         return (stages, twin);
     }
     #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
     if let Some([stage, other]) =
-        super::decoding::Decode::new(policy, request.headers_mut(), head.declared)
+        super::decoding::Decode::with_twin(policy, request.headers_mut(), head.declared)
     {
         stages.push(stage);
         twin = Some(other);

@@ -12,7 +12,7 @@ use super::link::adopt_reader;
 use super::report::Counts;
 use super::shared::{Shared, State};
 use super::source::Source;
-use super::stage::{Frames, Stage, poll_through};
+use super::stage::{Frames, Stages, poll_through};
 use crate::body::PolledFrame;
 use crate::server::guards::budget::Charge;
 use crate::server::guards::compact::Compactor;
@@ -33,7 +33,7 @@ pin_project_lite::pin_project! {
 /// All that can refuse a frame.
 pub(super) struct Checks {
     source: Source,
-    stages: Vec<Box<dyn Stage>>,
+    stages: Stages,
     charge: Option<Arc<Charge>>,
     /// The bytes that have come out of the stages.
     passed: u64,
@@ -129,12 +129,7 @@ impl<B: Body<Data = Bytes>> Pipeline<B> {
 
 impl Checks {
     #[inline]
-    pub(super) fn new(
-        source: Source,
-        stages: Vec<Box<dyn Stage>>,
-        level: usize,
-        declared: u64,
-    ) -> Self {
+    pub(super) fn new(source: Source, stages: Stages, level: usize, declared: u64) -> Self {
         Self {
             source,
             stages,

@@ -8,6 +8,9 @@ use crate::server::policy::Policy;
 
 pub(super) type Frames<'a> = &'a mut dyn FnMut(&mut Context<'_>) -> PolledFrame;
 
+/// In order, with the one nearest to the client first.
+pub(super) type Stages = Vec<Box<dyn Stage>>;
+
 /// A step that a feature adds to a layer's body.
 pub(super) trait Stage: Send + Sync {
     /// Takes on the policy in force, and refuses what can be refused without reading.
@@ -19,7 +22,7 @@ pub(super) trait Stage: Send + Sync {
     fn is_transparent(&self) -> bool;
 }
 
-/// Polls `source` through all of `stages`, of which the first is nearest to it.
+/// Polls `source` through all of `stages`.
 pub(super) fn poll_through(
     stages: &mut [Box<dyn Stage>],
     cx: &mut Context<'_>,

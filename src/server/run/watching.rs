@@ -5,7 +5,7 @@ use std::task::Context;
 use http::HeaderMap;
 
 use super::head::Head;
-use super::stage::{Frames, Stage};
+use super::stage::{Frames, Stage, Stages};
 use crate::Error;
 use crate::body::PolledFrame;
 use crate::records::Records;
@@ -29,12 +29,7 @@ enum State {
 
 /// Adds the steps for whatever the layer at `policy` is to watch.
 #[inline]
-pub(super) fn add_watchers(
-    stages: &mut Vec<Box<dyn Stage>>,
-    policy: &Policy,
-    head: Head,
-    headers: &HeaderMap,
-) {
+pub(super) fn add_watchers(stages: &mut Stages, policy: &Policy, head: Head, headers: &HeaderMap) {
     let level: usize = policy.limits.innermost();
     let mut add = |watcher_level: fn(Watched) -> usize, records: Result<Records, Error>| {
         if watcher_level(policy.watched) == level {

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use crate::server::sync::Mutex;
 
 /// Joining locks one of this many lists, so no lock is common to all requests.
-const SHARDS: usize = if cfg!(test) { 1 } else { 61 };
+const SHARDS: usize = 61;
 /// A search looks at every entry, so requests under pressure share one for this long.
 const SEARCH_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -39,7 +39,13 @@ impl<T> Watchlist<T> {
 
     /// Lists `entry` for as long as it lives.
     pub(super) fn add(&self, entry: &Arc<T>) {
-        let mut shard = self.shards[ptr::from_ref(&**entry).addr() % SHARDS].lock();
+        // loom must see the same lock each time that it runs a test.
+        let address: usize = if cfg!(test) {
+            0
+        } else {
+            ptr::from_ref(&**entry).addr()
+        };
+        let mut shard = self.shards[address % SHARDS].lock();
         if shard.len() == shard.capacity() {
             shard.retain(|entry| entry.strong_count() > 0);
             let living: usize = shard.len();
