@@ -33,8 +33,10 @@ const LIMITS: Limits = Limits {
     always_allowed: Limit::mib(16),
 };
 
-/// What tar may read between the data of two entries. It keeps long names in memory.
-const TAR_HEADERS: Limit = Limit::mib(1);
+/// All that tar may read besides the data of its entries. It keeps a long name in memory.
+const TAR_HEADERS: Limit = Limit::mib(32);
+/// Deleting a tree takes an open file for each level, so a deeper one might not be cleaned up.
+const MAX_DEPTH: usize = 100;
 
 fn main() -> ExitCode {
     let paths: Vec<PathBuf> = std::env::args_os().skip(1).map(PathBuf::from).collect();
@@ -107,14 +109,14 @@ fn untar(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
         } else if kind.is_file() || kind.is_gnu_sparse() {
             // The entry is what must be limited: a sparse one yields zeros that were never in the
             // compressed stream, so a cap around the decompressor does not see them.
-            allowance.set(Limit::UNLIMITED);
+            let for_headers: Limit = allowance.replace(Limit::UNLIMITED);
             output.file(&name, entry)?;
+            allowance.set(for_headers);
         } else if kind.is_pax_global_extensions() {
             output.count()?;
         } else {
             return Err(format!("{name:?} is a link or a special file").into());
         }
-        allowance.set(TAR_HEADERS);
     }
     // gzip's checksum comes after the end of the archive.
     io::copy(&mut archive.into_inner(), &mut io::sink())?;
@@ -163,6 +165,9 @@ impl Output {
     /// Counts an entry, makes the directories above it, and says where it goes.
     fn prepare(&mut self, name: &Path) -> Result<PathBuf, BoxError> {
         self.count()?;
+        if name.components().count() > MAX_DEPTH {
+            return Err(format!("a path is more than {MAX_DEPTH} levels deep").into());
+        }
         let mut path: PathBuf = self.root.clone();
         for component in name.components().filter(|it| *it != Component::CurDir) {
             let Component::Normal(step) = component else {

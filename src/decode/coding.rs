@@ -88,6 +88,12 @@ impl ContentEncoding {
         self.codings == Codings::Identity
     }
 
+    /// Whether no `Decoding` accepts it.
+    #[cfg(any(feature = "tower", feature = "hyper"))]
+    pub(crate) fn is_undecodable(self) -> bool {
+        self.codings == Codings::Other
+    }
+
     /// Reads the header, and removes those that will not hold for the decoded body.
     pub(crate) fn take(headers: &mut HeaderMap) -> Self {
         let mut encoding: Self = Self::default();

@@ -16,7 +16,7 @@ use crate::{Cap, Error};
 /// The decoding of one body. Capping the wire bytes is up to the source of its frames.
 #[derive(Debug)]
 pub(crate) struct Decoder {
-    decoding: Decoding,
+    pub(crate) decoding: Decoding,
     /// Counts decoded bytes.
     pub(crate) meter: Meter,
     state: State,

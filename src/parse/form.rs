@@ -27,8 +27,9 @@ const FORMAT: Format = Format {
 ///
 /// A repeated key fills a `Vec`; mark it `#[serde(default)]` if it may be absent. An empty body is a
 /// form with no fields, which is what a browser sends when no box is ticked. An empty value is `None`
-/// for an `Option` of a number, an enum or anything else that cannot be the empty string. One raw line
-/// end at the end of the body is not data.
+/// for an `Option` of a number, of an enum, or of a type that is parsed from a string and refuses an
+/// empty one, but not of a newtype struct around those. One raw line end at the end of the body is not
+/// data.
 ///
 /// # Errors
 ///

@@ -23,7 +23,7 @@ pub(super) fn translate(
     rejection: Response<RejectionBody>,
     error: &Error,
 ) -> Response<RejectionBody> {
-    if rejection.headers().contains_key(STATUS) {
+    if has_status(rejection.headers()) {
         return rejection;
     }
     let mut response: Response<RejectionBody> = Response::new(RejectionBody::new(Empty::new()));
@@ -32,6 +32,10 @@ pub(super) fn translate(
     headers.insert(STATUS, code(error).into());
     headers.extend(percent_encode(&error.to_string()).map(|message| (MESSAGE, message)));
     response
+}
+
+pub(super) fn has_status(headers: &HeaderMap) -> bool {
+    headers.contains_key(STATUS)
 }
 
 /// The status of a translated `rejection`, to end a response that has begun.

@@ -56,7 +56,8 @@ use crate::{BoxError, Error, Limit};
 ///
 /// A request made from a *clone* of the extensions, such as a retry or one item of a batch, is one of
 /// its own. It is under the layers that the clone had passed and those that it meets itself, and its
-/// rejection does not touch the others.
+/// rejection does not touch the others. If it reads the original body, its route can raise that body's
+/// limit as usual, unless another task relays the body to it.
 ///
 /// # With gRPC
 ///
@@ -200,7 +201,8 @@ impl BodyLimitLayer {
     ///
     /// Nested layers see decoded bytes. One that overrides this layer replaces both caps with its
     /// limit, or with its own two if it has a `decoding` too. The codings accepted are those of
-    /// the innermost `decoding`, so they are checked at the first read. A body is never decoded twice.
+    /// the innermost `decoding`, so a coding that some could accept is checked at the first read, or
+    /// when the handler answers. A body is never decoded twice.
     ///
     /// ```
     /// # #[cfg(feature = "gzip")] {

@@ -1,20 +1,25 @@
 //! Decoding costs what the limit allows, and its verdict depends on the bytes alone.
 
 use std::io::Write;
+use std::time::Duration;
 
 use axum::Router;
 use axum::body::{Body, Bytes};
 use axum::extract::Request;
 use axum::middleware::map_request;
 use body_limit::decode::DecodedBody;
-use body_limit::server::BodyLimitLayer;
+use body_limit::server::{BodyLimitLayer, Budget};
 use body_limit::{Cap, Limit};
+use flate2::{Compression, write::GzEncoder};
 use futures_util::{StreamExt, stream};
 use http_body_util::BodyExt;
+use tokio::time::sleep;
 use tower::ServiceExt;
 
+use crate::harness::call;
 use crate::support::compress::Format;
 use crate::support::heap::measure;
+use crate::support::net::{post, upload, with_header};
 use crate::support::script::{Frames, Script, Step, data, drain, run, split};
 use crate::support::{KIB, MIB, for_seeds};
 use crate::{all_codings, cap, decode, encoded};
@@ -186,4 +191,39 @@ async fn no_bytes_are_an_empty_body_in_any_coding_and_framing() {
             assert!(seen.data.is_empty() && seen.error.is_none());
         }
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn compressed_tricklers_lock_nobody_out() {
+    let budget = Budget::new(Limit::mib(4));
+    let decoding = all_codings(Limit::mib(1));
+    let app = Router::new().fallback(|_: Bytes| async {}).layer(
+        BodyLimitLayer::new(Limit::mib(1))
+            .budget(budget)
+            .decode(decoding),
+    );
+    for _ in 0..6 {
+        let encoder = GzEncoder::new(Vec::new(), Compression::best());
+        let pieces = stream::unfold((encoder, 0), |(mut encoder, second)| async move {
+            if second > 0 {
+                sleep(Duration::from_millis(1000)).await;
+            }
+            let len = if second == 0 { 520 * KIB } else { 24 * KIB };
+            encoder.write_all(&vec![0; len]).unwrap();
+            encoder.flush().unwrap();
+            let wire = std::mem::take(encoder.get_mut());
+            assert!(second == 0 || wire.len() < 64);
+            (second < 7).then_some((std::io::Result::Ok(wire), (encoder, second + 1)))
+        });
+        let request = post("/", Body::from_stream(pieces));
+        let request = with_header(request, "content-encoding", "gzip");
+        tokio::spawn(app.clone().oneshot(request));
+    }
+    sleep(Duration::from_millis(2500)).await;
+    let mut statuses = Vec::new();
+    for _ in 0..4 {
+        statuses.push(call(&app, upload("/", MIB, true)).await.status().as_u16());
+        sleep(Duration::from_millis(1000)).await;
+    }
+    assert_eq!(statuses, [200; 4]);
 }

@@ -14,8 +14,9 @@ use http::Response;
 use http_body_util::BodyExt;
 use tower::{Layer, ServiceExt};
 
+use crate::harness::call;
 use crate::support::compress::Format;
-use crate::support::net::text;
+use crate::support::net::{text, upload, with_header};
 use crate::support::script::{Script, Step, data};
 use crate::{all_codings, encoded};
 
@@ -130,4 +131,15 @@ async fn an_observer_outside_the_decoding_layer_gets_both_counts() {
     send(&app, Format::Gzip, &[0; 1000]).await;
     let wire = Format::Gzip.compress(&[0; 1000]).len() as u64;
     assert_eq!(seen.try_iter().collect::<Vec<_>>(), [(wire, 1000, 5000)]);
+}
+
+#[tokio::test]
+async fn a_coding_that_no_layer_could_accept_does_not_reach_the_handler_under_a_ceiling() {
+    let (sender, mut calls) = tokio::sync::mpsc::unbounded_channel();
+    let app = Router::new()
+        .fallback(move || async move { sender.send(()).unwrap() })
+        .layer(BodyLimitLayer::new(99).decode(Decoding::new([Coding::Gzip], 99)));
+    let request = with_header(upload("/", 5, true), "content-encoding", "compress");
+    let status = call(&app, request).await.status().as_u16();
+    assert_eq!((status, calls.try_recv().is_ok()), (415, false));
 }

@@ -144,7 +144,7 @@ fn false_sizes_and_endless_headers_get_nowhere() {
         EntryType::XHeader,
         EntryType::Directory,
     ] {
-        assert_refused(&tar_of([header("a", kind, 2 << 20)]), SMALL, "tar headers");
+        assert_refused(&tar_of([header("a", kind, 33 << 20)]), SMALL, "tar headers");
     }
 }
 
@@ -156,6 +156,7 @@ fn escapes_links_and_damage_are_refused() {
         }
     }
     assert_refused(&tar_of([header("a", EntryType::Symlink, 0)]), SMALL, "link");
+    assert_refused(&zip(&[(&"a/".repeat(101), 0)]), SMALL, "100 levels deep");
     let mut damaged = tar(&[("a/b", 9)]);
     *damaged.iter_mut().nth_back(5).unwrap() ^= 1;
     assert_refused(&damaged, SMALL, "checksum");

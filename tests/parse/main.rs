@@ -1,8 +1,12 @@
 //! Strict JSON, forms and query strings.
 
+mod cloned_heads;
 mod extractors;
 mod fields;
 mod form;
+#[allow(dead_code)]
+#[path = "../server/harness.rs"]
+mod harness;
 mod json;
 mod real_input;
 #[path = "../support/mod.rs"]

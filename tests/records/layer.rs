@@ -11,9 +11,10 @@ use body_limit::records::{MultipartLimits, Records};
 use body_limit::server::BodyLimitLayer;
 use tower::ServiceExt;
 
+use crate::harness::{app, call};
 use crate::part;
 use crate::support::compress::Format;
-use crate::support::net::{post, text, with_header};
+use crate::support::net::{post, text, upload, with_header};
 use crate::support::script::{Frames, drain};
 
 const FORM: (&str, &str) = ("content-type", "multipart/form-data; boundary=edge");
@@ -162,4 +163,33 @@ async fn the_handler_gets_all_that_comes_before_the_record_at_fault() {
             .starts_with("413 line")
     );
     assert_eq!(seen.recv().unwrap(), b"ab\nabc\nabc");
+}
+
+#[tokio::test]
+async fn an_item_of_a_batch_is_under_the_record_limit_that_its_head_had_passed() {
+    let batch = |head: http::request::Parts, _: bytes::Bytes| async move {
+        let mut item = upload("/", 50, false);
+        *item.extensions_mut() = head.extensions;
+        let response = call(&app(BodyLimitLayer::new(100)), item).await;
+        response.status().as_u16().to_string()
+    };
+    let layer = BodyLimitLayer::new(100).records(Records::lines(10));
+    let app = Router::new().fallback(batch).layer(layer);
+    assert_eq!(call(&app, upload("/", 1, true)).await.body(), "413");
+}
+
+#[tokio::test]
+async fn middleware_cannot_make_a_success_of_a_refused_grpc_request() {
+    let replace = axum::middleware::map_response(|_: axum::response::Response| async { "stored" });
+    let app = app(BodyLimitLayer::new(10))
+        .layer(replace)
+        .layer(BodyLimitLayer::new(100));
+    assert_eq!(call(&app, upload("/", 11, false)).await.status(), 413);
+
+    let request = with_header(upload("/", 11, false), "content-type", "application/grpc");
+    let response = call(&app, request).await;
+    assert!(
+        response.headers().contains_key("grpc-status"),
+        "{response:?}"
+    );
 }

@@ -3,6 +3,9 @@
 mod carriers;
 mod formats;
 mod grpc;
+#[allow(dead_code)]
+#[path = "../server/harness.rs"]
+mod harness;
 mod layer;
 mod multipart;
 #[path = "../support/mod.rs"]

@@ -165,6 +165,10 @@ fn a_part_that_parsers_disagree_on_gets_the_lower_limit() {
             "name=a\r\nContent-Disposition: form-data; filename=b",
             either,
         ),
+        (
+            "filename=b\r\nContent-Disposition: form-data; name=a",
+            either,
+        ),
         ("name=a\n\n; filename=b", either),
         (&late, either),
     ] {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::body::{Body, Bytes};
+use axum::{extract::Request, middleware::map_request};
 use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer};
 use futures_util::stream;
 use http_body_util::BodyExt;
@@ -81,4 +82,21 @@ async fn a_body_larger_than_the_whole_budget_is_not_told_to_try_again() {
         assert_eq!(*response.body(), format!("{said}{end}"));
         assert!(!response.headers().contains_key("retry-after"));
     }
+}
+
+#[tokio::test]
+async fn a_buffer_filled_for_a_second_attempt_stays_charged() {
+    let budget = Budget::new(1000);
+    let replay = map_request(|request: Request| async {
+        let (head, body) = request.into_parts();
+        let whole = body.collect().await.unwrap().to_bytes();
+        Request::from_parts(head.clone(), Body::from(whole))
+    });
+    let app = Router::new()
+        .fallback(|body: Bytes| async { body })
+        .layer(BufferBodyLayer)
+        .layer(replay)
+        .layer(under(&budget));
+    let _unread = app.oneshot(upload("/", 60, true)).await.unwrap();
+    assert_eq!(budget.used(), 60);
 }

@@ -1,6 +1,7 @@
 //! Small frames cost a collector little, and a streaming reader no time.
 
 use std::convert::Infallible;
+use std::io::{Read, Write};
 use std::time::Duration;
 
 use axum::Router;
@@ -15,7 +16,7 @@ use tower::{Layer, ServiceExt};
 
 use crate::harness::{call, fed};
 use crate::support::heap::measure;
-use crate::support::net::post;
+use crate::support::net::{post, serve_axum, soon};
 use crate::support::script::{Frames, Script, Step, data, run, trailers};
 use crate::support::{KIB, MIB, for_seeds, pattern};
 
@@ -127,14 +128,14 @@ async fn a_reader_that_keeps_every_tiny_message_waits_50_ms_at_most() {
 async fn a_reader_that_stops_collecting_stops_waiting() {
     let (feed, body) = fed();
     let (mut body, mut kept, mut delays) = (behind_layer(body), Vec::new(), Vec::new());
-    for n in 0..4000 {
+    for n in 0..7000 {
         let sent = Instant::now();
         feed.send(1);
         let frame = body.frame().await;
-        kept.extend((n < 2000).then_some(frame));
+        kept.extend((n < 5000).then_some(frame));
         delays.push(sent.elapsed().as_millis());
     }
-    assert_eq!((delays[1999], delays[3999]), (50, 0));
+    assert_eq!((delays[4999], delays[6999]), (50, 0));
 }
 
 #[test]
@@ -177,5 +178,60 @@ fn bytes_trailers_errors_and_hints_keep_their_order() {
         assert_eq!(body.size_hint().exact(), Some(left));
         assert!(left == 0 || !body.is_end_stream());
     }
-    assert!(left == 0 && kept.len() < 2000, "{left}, {}", kept.len());
+    assert!(left == 0 && kept.len() < 5000, "{left}, {}", kept.len());
+}
+
+#[test]
+fn padded_chunk_sizes_do_not_multiply_memory() {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .unwrap();
+    let app = Router::new()
+        .fallback(|body: Bytes| async move { body.len().to_string() })
+        .layer(BodyLimitLayer::new(Limit::mib(1)));
+    let address = runtime.block_on(serve_axum(app));
+    let client = move || {
+        let mut socket = std::net::TcpStream::connect(address)?;
+        let head = "POST / HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n";
+        socket.write_all(head.as_bytes())?;
+        let chunk = format!("{}1000\r\n{}\r\n", "0".repeat(200 * KIB), "x".repeat(4096));
+        for _ in 0..256 {
+            socket.write_all(chunk.as_bytes())?;
+        }
+        socket.write_all(b"0\r\n\r\n")?;
+        let mut status = [0; 12];
+        socket.read_exact(&mut status).map(|()| status)
+    };
+    let (status, used) =
+        measure(|| runtime.block_on(async { soon(tokio::task::spawn_blocking(client)).await }));
+    assert_eq!(&status.unwrap().unwrap(), b"HTTP/1.1 200");
+    assert!(used.peak <= 4 * MIB, "{} MiB", used.peak / MIB);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reader_that_keeps_two_frames_is_never_delayed() {
+    let (sender, mut seen) = tokio::sync::mpsc::unbounded_channel();
+    // Keeps one early message, and the latest.
+    let handler = move |mut body: Body| async move {
+        let (mut kept, mut count) = ([None, None], 0);
+        while let Some(Ok(frame)) = body.frame().await {
+            kept[usize::from(count > 20)] = Some(frame);
+            count += 1;
+            sender.send(()).unwrap();
+        }
+    };
+    let app = Router::new()
+        .fallback(handler)
+        .layer(BodyLimitLayer::new(Limit::UNLIMITED));
+    let (feed, body) = fed();
+    tokio::spawn(app.oneshot(post("/", body)));
+    let mut delayed = 0;
+    for _ in 0..3000 {
+        let sent = Instant::now();
+        feed.send(10);
+        seen.recv().await;
+        delayed += usize::from(!sent.elapsed().is_zero());
+    }
+    assert_eq!(delayed, 0);
 }

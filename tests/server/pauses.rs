@@ -48,3 +48,23 @@ async fn a_server_that_is_always_late_still_refuses_a_trickler() {
     assert_eq!(pauses, 6);
     assert_eq!(response.await.unwrap().unwrap().status(), 408);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_short_pause_is_forgiven_like_a_long_one() {
+    let mut statuses = Vec::new();
+    for pause_ms in [7000, 1200] {
+        let pace = Pace::new().idle_timeout(Duration::from_secs(1));
+        let (feed, body) = fed();
+        let app = app(BodyLimitLayer::new(999).pace(pace));
+        let response = tokio::spawn(app.oneshot(post("/", body)));
+        tokio::time::sleep(Duration::from_millis(1)).await;
+        advance(Duration::from_millis(pause_ms)).await;
+        // The timer is seen before the socket is.
+        yield_now().await;
+        yield_now().await;
+        feed.send(100);
+        drop(feed);
+        statuses.push(response.await.unwrap().unwrap().status().as_u16());
+    }
+    assert_eq!(statuses, [200, 200]);
+}

@@ -9,6 +9,7 @@ use axum::{Router, routing};
 use body_limit::server::{BodyLimitLayer, Budget, Pace};
 use futures_util::StreamExt;
 use http::request::Parts;
+use http_body_util::BodyExt;
 
 use crate::harness::{app, call, careless, logging, panicking, trickle};
 use crate::support::net::{post, upload};
@@ -132,4 +133,57 @@ async fn a_second_attempt_is_not_charged_for_the_same_bytes_again() {
         .fallback(again)
         .layer(BodyLimitLayer::new(99).budget(Budget::new(50)));
     assert_eq!(call(&app, upload("/", 50, true)).await.body(), "200");
+}
+
+#[tokio::test]
+async fn a_route_raises_the_limit_behind_a_cloned_head_and_a_peek() {
+    let peek = map_request(|request: Request| async {
+        let (head, mut body) = request.into_parts();
+        let first = body.frame().await.unwrap().unwrap().into_data();
+        let first = futures_util::stream::iter([Ok(first.unwrap())]);
+        let whole = futures_util::StreamExt::chain(first, body.into_data_stream());
+        Request::from_parts(head, Body::from_stream(whole))
+    });
+    let inner = app(BodyLimitLayer::new(100))
+        .layer(peek)
+        .layer(BodyLimitLayer::overridable(10));
+    let app = with_cloned_head(inner).layer(BodyLimitLayer::overridable(10));
+    let response = call(&app, post("/", Frames::new(vec![0; 50], 5))).await;
+    assert_eq!(response.body(), "50");
+}
+
+#[tokio::test]
+async fn a_head_cloned_further_out_does_not_raise_a_ceiling() {
+    let keep_head = map_request(|request: Request| async {
+        let (mut head, body) = request.into_parts();
+        head.extensions.insert(head.clone());
+        Request::from_parts(head, body)
+    });
+    let forward = |axum::Extension(head): axum::Extension<Parts>, body: Body| async move {
+        let route = app(BodyLimitLayer::new(100));
+        call(&route, Request::from_parts(head, body)).await
+    };
+    let app = Router::new()
+        .fallback(forward)
+        .layer(BodyLimitLayer::new(10))
+        .layer(keep_head)
+        .layer(BodyLimitLayer::overridable(100));
+    assert_eq!(call(&app, upload("/", 50, false)).await.status(), 413);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_cloned_head_does_not_restart_the_deadline() {
+    let late = map_request(|request: Request| async {
+        tokio::time::sleep(std::time::Duration::from_secs(8)).await;
+        request
+    });
+    let paced =
+        BodyLimitLayer::new(99).pace(Pace::new().deadline(std::time::Duration::from_secs(10)));
+    let app = with_cloned_head(app(BodyLimitLayer::new(99)))
+        .layer(late)
+        .layer(paced);
+    assert_eq!(
+        call(&app, post("/", trickle(1, 1, 11_000))).await.status(),
+        408
+    );
 }

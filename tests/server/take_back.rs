@@ -9,7 +9,7 @@ use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer};
 use futures_util::future::join_all;
 use http_body_util::BodyExt;
 use tokio::task::JoinHandle;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 use tower::ServiceExt;
 
 use crate::harness::{Feed, call, careless, fed, trickle};
@@ -157,4 +157,29 @@ async fn honest_clients_under_overload_are_never_taken_from() {
     // What a budget that never takes back completes.
     assert_eq!(completed, 202);
     assert_eq!(budget.used(), 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_client_that_has_sent_everything_has_not_stalled() {
+    let budget = Budget::new(10_000);
+    // Takes a batch of what has come, and spends two seconds storing it.
+    let batches = |mut body: Body| async move {
+        while let Ok(Some(Ok(_))) = timeout(millis(10), body.frame()).await {}
+        sleep(millis(2000)).await;
+        careless(body).await
+    };
+    let app = Router::new()
+        .route("/batches", axum::routing::post(batches))
+        .fallback(careless);
+    let app = under(&budget, app);
+    let (feed, body) = fed();
+    feed.send(8000);
+    let prompt = tokio::spawn(app.clone().oneshot(post("/batches", body)));
+    sleep(millis(20)).await;
+    feed.send(100);
+    drop(feed);
+
+    sleep(millis(1600)).await;
+    call(&app, upload("/", 5000, true)).await;
+    assert_eq!(prompt.await.unwrap().unwrap().status(), 200);
 }

@@ -35,15 +35,20 @@ impl Disposition {
 
 /// The filename, if it is written so that every parser finds it.
 fn filename(head: &[u8]) -> Option<&[u8]> {
-    const NAME: &[u8] = b"content-disposition:";
     // Some parsers end a line, or the head, at an LF that has no CR.
     let mut lines = head
         .split(|&byte| byte == b'\n')
         .map_while(|line| line.strip_suffix(b"\r"));
-    let value: &[u8] = lines.find_map(|line| {
-        let (name, value) = line.split_at_checked(NAME.len())?;
-        name.eq_ignore_ascii_case(NAME).then_some(value)
-    })?;
+    let value: &[u8] = lines.find_map(disposition)?;
+    // Of several, some take the first and some the last.
+    if head
+        .split(|&byte| byte == b'\n')
+        .filter_map(disposition)
+        .count()
+        > 1
+    {
+        return None;
+    }
 
     // multer tries only the first time that the word stands apart or follows itself, even in quotes.
     let before: &[u8] = memmem::find_iter(value, FILENAME)
@@ -60,6 +65,13 @@ fn filename(head: &[u8]) -> Option<&[u8]> {
         [b'"', quoted @ ..] => quotes(quoted).next().map(|end| &quoted[..end]),
         bare => bare.split(|&byte| byte == b';').next(),
     }
+}
+
+/// The value, if `line` is a Content-Disposition.
+fn disposition(line: &[u8]) -> Option<&[u8]> {
+    const NAME: &[u8] = b"content-disposition:";
+    let (name, value) = line.split_at_checked(NAME.len())?;
+    name.eq_ignore_ascii_case(NAME).then_some(value)
 }
 
 /// Where `text` has a quote that is not escaped.

@@ -134,9 +134,9 @@ impl Parts {
         if end - start == CRLF as u64 {
             return Err(self.refuse(Error::BadMultipart(BadMultipart::PartWithoutHeaders)));
         }
-        let disposition: Disposition = match Disposition::of(&self.head) {
-            Disposition::Field if end - start > HEAD_KEPT as u64 => Disposition::Either,
-            known => known,
+        let disposition: Disposition = match end - start > HEAD_KEPT as u64 {
+            true => Disposition::Either,
+            false => Disposition::of(&self.head),
         };
         let MultipartLimits { field, file, .. } = self.limits;
         self.content = match disposition {

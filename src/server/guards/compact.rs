@@ -19,13 +19,18 @@ use crate::body::{Next, PolledFrame};
 
 /// A frame under this size is small, and merging stops at it.
 const SMALL: usize = 4 * 1024;
+/// A chunked upload can pad each size line until a frame has a 400 KiB read buffer to itself. So
+/// there, a frame is copied unless it is large enough for that not to matter.
+const SMALL_IF_CHUNKED: usize = 128 * 1024;
 /// This many small frames pass untouched, so that the usual body is never copied.
 const FREE_FRAMES: u8 = 8;
 const BUFFER: usize = 8 * 1024;
 /// The most frames cut from one buffer, which is how often the reader's habit is looked at.
 const FRAMES_PER_BUFFER: u32 = 512;
-/// A reader that still holds a frame this many frames later is collecting.
-const COLLECTING_AFTER: u32 = 1024;
+/// A reader that still holds a frame this many frames later is keeping it.
+const KEPT_FOR: u32 = 1024;
+/// A reader that does so this many times in a row is collecting.
+const COLLECTING_AFTER: u8 = 3;
 /// A frame of this size costs a collector little, so it is not held back to wait for more.
 const WORTH_SENDING: usize = 256;
 const LONGEST_WAIT: Duration = Duration::from_millis(50);
@@ -33,15 +38,17 @@ const LONGEST_WAIT: Duration = Duration::from_millis(50);
 /// Compacts the frames of one body.
 #[derive(Debug)]
 pub(crate) struct Compactor {
-    /// The small frames that may still pass untouched. `None` is all of them.
-    free_frames: Option<u8>,
+    /// The small frames that may still pass untouched.
+    free_frames: u8,
+    copy_below: usize,
     copier: Option<Box<Copier>>,
 }
 
 impl Compactor {
     pub(crate) const fn new() -> Self {
         Self {
-            free_frames: Some(FREE_FRAMES),
+            free_frames: FREE_FRAMES,
+            copy_below: SMALL,
             copier: None,
         }
     }
@@ -49,7 +56,17 @@ impl Compactor {
     /// For a reader that copies every frame itself.
     pub(crate) const fn off() -> Self {
         Self {
-            free_frames: None,
+            free_frames: FREE_FRAMES,
+            copy_below: 0,
+            copier: None,
+        }
+    }
+
+    /// For frames that are cut from a chunked HTTP/1 upload.
+    pub(crate) const fn for_chunks() -> Self {
+        Self {
+            free_frames: FREE_FRAMES,
+            copy_below: SMALL_IF_CHUNKED,
             copier: None,
         }
     }
@@ -60,7 +77,7 @@ impl Compactor {
         source: &mut dyn FnMut(&mut Context<'_>) -> PolledFrame,
     ) -> PolledFrame {
         if let Some(copier) = &mut self.copier {
-            return copier.poll_frame(cx, source);
+            return copier.poll_frame(cx, source, self.copy_below);
         }
         let polled: PolledFrame = source(cx);
         if let Poll::Ready(Some(Ok(frame))) = &polled {
@@ -77,9 +94,11 @@ impl Compactor {
 
     #[inline]
     pub(crate) fn note(&mut self, frame: &Frame<Bytes>) {
-        if let (Some(free), Some(_)) = (&mut self.free_frames, small_data(frame)) {
-            *free -= 1;
-            if *free == 0 {
+        if let Some(data) = data_below(self.copy_below, frame) {
+            // Behind a larger frame there is likely to be a larger buffer.
+            let cost: u8 = if data.len() < SMALL { 1 } else { FREE_FRAMES };
+            self.free_frames = self.free_frames.saturating_sub(cost);
+            if self.free_frames == 0 {
                 self.copier = Some(Copier::new());
             }
         }
@@ -114,7 +133,8 @@ struct Copier {
     frames_cut: u32,
     /// An earlier buffer that the reader had not let go of, and the frames that have passed since.
     retired: Option<(BytesMut, u32)>,
-    collecting: bool,
+    /// How many retired buffers in a row the reader has kept.
+    kept: u8,
     /// What the source gave that could not be merged, to follow what the buffer holds.
     postponed: Option<Next>,
     wait: Wait,
@@ -127,7 +147,7 @@ impl Copier {
             buffer: BytesMut::with_capacity(BUFFER),
             frames_cut: 0,
             retired: None,
-            collecting: false,
+            kept: 0,
             postponed: None,
             wait: Wait::Unused,
         })
@@ -137,6 +157,7 @@ impl Copier {
         &mut self,
         cx: &mut Context<'_>,
         source: &mut dyn FnMut(&mut Context<'_>) -> PolledFrame,
+        copy_below: usize,
     ) -> PolledFrame {
         // Counting turns, and not bytes, also ends a run of empty frames.
         for _ in 0..SMALL {
@@ -152,10 +173,13 @@ impl Copier {
                 break;
             };
             let room: usize = self.buffer.capacity() - held;
-            match next.as_ref().and_then(|it| small_data(it.as_ref().ok()?)) {
+            match next
+                .as_ref()
+                .and_then(|it| data_below(copy_below, it.as_ref().ok()?))
+            {
                 Some(data) if held == 0 && !data.is_empty() => {
                     if data.len() > room || self.frames_cut >= FRAMES_PER_BUFFER {
-                        self.change_buffer();
+                        self.change_buffer(data.len().max(BUFFER));
                     }
                     self.buffer.extend_from_slice(data);
                 }
@@ -166,7 +190,7 @@ impl Copier {
                     break;
                 }
             }
-            if !self.collecting || self.buffer.len() >= SMALL {
+            if self.kept < COLLECTING_AFTER || self.buffer.len() >= SMALL {
                 break;
             }
         }
@@ -177,23 +201,25 @@ impl Copier {
 
     /// A buffer can be used again only when all its frames have been dropped, which is also how a
     /// reader that collects is told from one that streams.
-    fn change_buffer(&mut self) {
+    fn change_buffer(&mut self, size: usize) {
         let frames: u32 = mem::take(&mut self.frames_cut);
         if self.buffer.try_reclaim(BUFFER) {
-            (self.collecting, self.retired) = (false, None);
+            (self.kept, self.retired) = (0, None);
+            self.buffer.reserve(size);
             return;
         }
         let mut freed: Option<BytesMut> = None;
         if let Some((mut earlier, age)) = self.retired.take() {
             if earlier.try_reclaim(BUFFER) {
-                (self.collecting, freed) = (false, Some(earlier));
-            } else if age + frames >= COLLECTING_AFTER {
-                self.collecting = true;
+                (self.kept, freed) = (0, Some(earlier));
+            } else if age + frames >= KEPT_FOR {
+                self.kept = self.kept.saturating_add(1);
             } else {
                 self.retired = Some((earlier, age + frames));
             }
         }
-        let next: BytesMut = freed.unwrap_or_else(|| BytesMut::with_capacity(BUFFER));
+        let mut next: BytesMut = freed.unwrap_or_default();
+        next.reserve(size);
         let full: BytesMut = mem::replace(&mut self.buffer, next);
         self.retired.get_or_insert((full, 0));
     }
@@ -241,7 +267,7 @@ impl Wait {
 }
 
 #[inline]
-fn small_data(frame: &Frame<Bytes>) -> Option<&[u8]> {
+fn data_below(len: usize, frame: &Frame<Bytes>) -> Option<&[u8]> {
     let data: &[u8] = frame.data_ref()?;
-    (data.len() < SMALL).then_some(data)
+    (data.len() < len).then_some(data)
 }

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 /// The longest that a waiting reader goes without looking at the clock.
 pub(super) const TICK: Duration = Duration::from_secs(1);
 /// A tick that is this much overdue shows that the server was not running.
-const LATE: Duration = Duration::from_millis(250);
+const LATE: Duration = Duration::from_millis(20);
 
 /// Adds up the time from each `Pending` to the wake-up that follows it.
 ///

@@ -81,10 +81,10 @@ impl Limits {
         self
     }
 
-    /// These limits, with none lower than it is in `other`.
-    pub(super) fn at_least(&self, other: &Self) -> Self {
+    /// These limits, with none up to the level `last` lower than it is in `other`.
+    pub(super) fn at_least(&self, other: &Self, last: usize) -> Self {
         let mut raised: Self = self.clone();
-        for (level, other) in raised.0.iter_mut().zip(&other.0) {
+        for (level, other) in raised.0.iter_mut().zip(&other.0[..=last]) {
             level.limit = level.limit.max(other.limit);
         }
         raised

@@ -86,10 +86,11 @@ impl Policy {
     }
 
     /// The policy for a body that `reader`, the policy of another request, is reading from. That
-    /// request keeps to its own limits, and may take only a part of the body, so it lowers none.
-    pub(crate) fn read_by(&self, reader: &Self) -> Self {
+    /// request keeps to its own limits, and may take only a part of the body, so it lowers none of
+    /// those that they have in common, which go as far as the level `last_common`.
+    pub(crate) fn read_by(&self, reader: &Self, last_common: usize) -> Self {
         Self {
-            limits: reader.limits.at_least(&self.limits),
+            limits: reader.limits.at_least(&self.limits, last_common),
             ..reader.clone()
         }
     }

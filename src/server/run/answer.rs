@@ -15,6 +15,7 @@ use super::stage::Stage;
 use super::upload::{Transport, Upload};
 use crate::Error;
 use crate::error::sticky::Sticky;
+use crate::server::grpc;
 use crate::server::policy::settings::Kind;
 use crate::server::rejection::{Rejection, keep_cors_headers};
 use crate::server::sync::MutexGuard;
@@ -103,7 +104,8 @@ impl Answerer {
     fn is_rejection<B>(&self, response: &Response<B>) -> bool {
         let by_sub_request: Option<StatusCode> =
             (response.extensions().get::<Rejection>()).map(|rejection| rejection.status);
-        self.shared.lock().rejected_with.or(by_sub_request) == Some(response.status())
+        let has_status: bool = !self.shared.head.is_grpc || grpc::has_status(response.headers());
+        has_status && self.shared.lock().rejected_with.or(by_sub_request) == Some(response.status())
     }
 
     /// Sees to the connection, and to the rest of the upload.
@@ -117,7 +119,7 @@ impl Answerer {
             (Origin::Client, Transport::Multiplexed) if refusal.is_some() => {
                 response.headers_mut().remove(CONNECTION);
             }
-            (Origin::Client, Transport::Multiplexed) | (Origin::Parent(_), _) => {}
+            (Origin::Client, Transport::Multiplexed) | (Origin::Parent(..), _) => {}
             // An upgrade takes the connection over.
             (Origin::Client, _) if status.is_informational() => state.upload.abandon(),
             (Origin::Client, http1) => {

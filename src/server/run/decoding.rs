@@ -56,6 +56,11 @@ impl Stage for Decode {
         Ok(self.decoder.set_caps(decoding, cap.limit())?)
     }
 
+    fn refusal_at_any_depth(&self) -> Option<Error> {
+        let refusal: Option<Error> = self.decoder.decoding.check(self.encoding).err();
+        refusal.filter(|_| self.encoding.is_undecodable())
+    }
+
     fn poll_frame(&mut self, cx: &mut Context<'_>, source: Frames<'_>) -> PolledFrame {
         self.decoder.poll_frame(cx, source)
     }

@@ -8,11 +8,12 @@ use http_body::Body;
 use super::answer::{Answerer, Deferred};
 use super::head::Head;
 use super::join::{Joined, join};
-use super::link::Link;
+use super::link::{Link, refuse_parent_of_same_size};
 use super::pipeline::{Checks, Pipeline};
 use super::reader::Reader;
 use super::report::Counts;
 use super::request_body::RequestBody;
+use super::shared::Place;
 use super::source::Source;
 use super::stage::{Stage, Stages};
 use crate::body::declared::content_codings;
@@ -67,7 +68,13 @@ where
     let kind: Kind = rules.map_or(Kind::Ceiling, |rules| rules.settings.kind);
     let too_large: Option<BodyTooLarge> = excess(&policy, levels, &request, declared);
 
-    let (stages, twin) = stages(rules, &policy, &mut request, head);
+    let (stages, twin) = stages(rules, &policy, answerer.place, &mut request, head);
+    let refusal: Option<Error> = match kind {
+        Kind::Ceiling => too_large
+            .map(Error::from)
+            .or_else(|| twin.as_ref()?.refusal_at_any_depth()),
+        Kind::Overridable => None,
+    };
     if too_large.is_some() || twin.is_some() {
         answerer.deferred = Some(Box::new(Deferred {
             kind,
@@ -97,18 +104,25 @@ where
         if only_counts {
             checks.only_count_at_first();
         }
-        let compactor: Compactor = rules.map_or(Compactor::off(), |_| Compactor::new());
+        let compactor: Compactor = match rules {
+            None => Compactor::off(),
+            Some(_) if head.is_chunked && shared.is_connections_body(place) => {
+                Compactor::for_chunks()
+            }
+            Some(_) => Compactor::new(),
+        };
         let pipeline = Pipeline::new(body, checks, compactor);
         RequestBody::present(Reader::new(shared, pipeline, place, levels.output))
     });
-    match (too_large, kind) {
-        (Some(error), Kind::Ceiling) => {
-            let error: Error = answerer.shared.refuse(error.into());
-            drop(request);
-            refuse(answerer, error)
-        }
-        _ => accept(Some(answerer), request),
+    let Some(error) = refusal else {
+        return accept(Some(answerer), request);
+    };
+    let error: Error = answerer.shared.refuse(error);
+    if rules.is_none() {
+        refuse_parent_of_same_size(&answerer.shared, &error);
     }
+    drop(request);
+    refuse(answerer, error)
 }
 
 /// An answerer for a request that was let in as having no body, and whose body failed after all.
@@ -143,21 +157,22 @@ fn excess<B>(
 fn stages<B>(
     rules: Option<&Rules>,
     policy: &Policy,
+    place: Place,
     request: &mut Request<B>,
     head: Head,
 ) -> (Stages, Option<Box<dyn Stage>>) {
     let (mut stages, mut twin) = (Vec::new(), None);
-    if rules.is_none() {
+    if rules.is_none() && place == Place::Nested {
         return (stages, twin);
     }
     #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
-    if let Some([stage, other]) =
+    if let Some([stage, other]) = rules.and_then(|_| {
         super::decoding::Decode::with_twin(policy, request.headers_mut(), head.declared)
-    {
+    }) {
         stages.push(stage);
         twin = Some(other);
     }
     #[cfg(feature = "records")]
-    super::watching::add_watchers(&mut stages, policy, head, request.headers());
+    super::watching::add_watchers(&mut stages, policy, place, head, request.headers());
     (stages, twin)
 }

@@ -1,6 +1,6 @@
 //! What the layer needs to know of a request's head.
 
-use http::header::{CONTENT_LENGTH, CONTENT_TYPE, EXPECT};
+use http::header::{CONTENT_LENGTH, CONTENT_TYPE, EXPECT, TRANSFER_ENCODING};
 use http::{Request, Version};
 use http_body::Body;
 
@@ -12,6 +12,7 @@ pub(super) struct Head {
     /// The larger of what the headers and the body announce.
     pub(super) declared: u64,
     pub(super) transport: Transport,
+    pub(super) is_chunked: bool,
     pub(super) is_grpc: bool,
     pub(super) is_multipart: bool,
 }
@@ -26,6 +27,7 @@ impl Head {
                 Version::HTTP_2 | Version::HTTP_3 => Transport::Multiplexed,
                 _ => Transport::Http1,
             },
+            is_chunked: false,
             is_grpc: false,
             is_multipart: false,
         };
@@ -36,6 +38,8 @@ impl Head {
             } else if name == CONTENT_TYPE {
                 head.is_grpc |= has_media_type(value, "application/grpc");
                 head.is_multipart |= has_media_type(value, "multipart/form-data");
+            } else if name == TRANSFER_ENCODING {
+                head.is_chunked = true;
             } else if name == EXPECT && head.transport == Transport::Http1 {
                 head.transport = Transport::Http1Expecting;
             }

@@ -31,7 +31,7 @@ pub(super) fn join<B>(
     head: Head,
 ) -> Joined {
     let settings: Option<&Settings> = rules.map(|rules| &rules.settings);
-    let outer: Option<Outer> = request.extensions().get().and_then(Link::follow);
+    let outer: Option<Outer> = request.extensions().get().map(Link::follow);
     let policy: Arc<Policy> = match (&outer, rules) {
         (None, None) => DEFAULT_RULES.alone.clone(),
         (None, Some(rules)) if chosen.is_none() => rules.alone.clone(),
@@ -42,11 +42,14 @@ pub(super) fn join<B>(
         }
     };
     let (shared, place) = match outer {
-        Some(outer) if outer.is_same_request && nest(&outer.shared, settings, &policy) => {
-            (outer.shared, Place::Nested)
-        }
+        Some(Outer {
+            shared: Some(shared),
+            is_same_request: true,
+            ..
+        }) if nest(&shared, settings, &policy) => (shared, Place::Nested),
         outer => {
-            let origin = outer.map_or(Origin::Client, |it| Origin::Parent(it.shared));
+            let parent = outer.and_then(|outer| Some(Origin::Parent(outer.shared?, outer.policy)));
+            let origin: Origin = parent.unwrap_or(Origin::Client);
             (Shared::new(origin, policy.clone(), head), Place::Outermost)
         }
     };

@@ -9,6 +9,7 @@ use std::ptr;
 use std::sync::{Arc, Weak};
 
 use super::shared::{Origin, Shared};
+use crate::Error;
 use crate::server::policy::Policy;
 
 /// The request extension that a layer leaves for those inside it.
@@ -31,7 +32,8 @@ impl Clone for Link {
 
 /// What a layer finds outside it.
 pub(super) struct Outer {
-    pub(super) shared: Arc<Shared>,
+    /// `None` if that request has ended.
+    pub(super) shared: Option<Arc<Shared>>,
     pub(super) policy: Arc<Policy>,
     pub(super) is_same_request: bool,
 }
@@ -46,12 +48,12 @@ impl Link {
         }
     }
 
-    pub(super) fn follow(&self) -> Option<Outer> {
-        Some(Outer {
-            shared: self.shared.upgrade()?,
+    pub(super) fn follow(&self) -> Outer {
+        Outer {
+            shared: self.shared.upgrade(),
             policy: self.policy.clone(),
             is_same_request: !self.is_clone,
-        })
+        }
     }
 }
 
@@ -74,7 +76,7 @@ pub(super) fn reaches_parent<T>(child: &Arc<Shared>, poll: impl FnOnce() -> T) -
     let _restore = Restore(READING.replace(Some(child.clone())));
     let polled: T = poll();
     let reached: bool = READING.with_borrow(Option::is_none);
-    if let (true, Origin::Parent(parent)) = (reached, &child.origin) {
+    if let (true, Origin::Parent(parent, _)) = (reached, &child.origin) {
         // They are the same bytes, to be charged once.
         let charge = parent.lock().charge.clone();
         child.revise().charge = charge;
@@ -85,15 +87,38 @@ pub(super) fn reaches_parent<T>(child: &Arc<Shared>, poll: impl FnOnce() -> T) -
 /// Called when a body of `parent` is polled. If a sub-request is doing it, its route has its say.
 pub(super) fn adopt_reader(parent: &Shared) {
     let is_child = |reader: &mut Arc<Shared>| match &reader.origin {
-        Origin::Parent(its) => ptr::eq(&**its, parent),
+        Origin::Parent(its, _) => ptr::eq(&**its, parent),
         Origin::Client => false,
     };
     let Some(child) = READING.with_borrow_mut(|reader| reader.take_if(is_child)) else {
         return;
     };
+    let Origin::Parent(_, inherited) = &child.origin else {
+        return;
+    };
     // Locks are only ever nested this way round.
     let (child, mut parent) = (child.lock(), parent.revise());
-    let policy: Policy = parent.policy.read_by(&child.policy);
-    parent.set_policy(policy.into());
-    parent.due = child.due;
+    let own: Arc<Policy> = parent
+        .before_adopting
+        .clone()
+        .unwrap_or(parent.policy.clone());
+    // A head that was cloned further out has not passed all the layers that the body has.
+    if Arc::ptr_eq(&own, inherited) {
+        let policy: Policy = parent.policy.read_by(&child.policy, own.limits.innermost());
+        parent.set_policy(policy.into());
+        (parent.due, parent.before_adopting) = (child.due, Some(own));
+    }
+}
+
+/// An extractor has no layer to answer for it. If it refuses a sub-request for a size that the parent
+/// has declared too, under the parent's own limit, then the parent's layer is to answer.
+#[cold]
+pub(super) fn refuse_parent_of_same_size(child: &Shared, error: &Error) {
+    if let (Origin::Parent(parent, inherited), Some(error)) = (&child.origin, error.refusal()) {
+        let is_parents_limit: bool = Arc::ptr_eq(&parent.lock().policy, inherited);
+        let is_unchanged: bool = Arc::ptr_eq(&child.lock().policy, inherited);
+        if is_parents_limit && is_unchanged && parent.head.declared == child.head.declared {
+            parent.refuse(error);
+        }
+    }
 }

@@ -14,7 +14,7 @@ use super::shared::{Shared, State};
 use super::source::Source;
 use super::stage::{Frames, Stages, poll_through};
 use crate::body::PolledFrame;
-use crate::server::guards::budget::Charge;
+use crate::server::guards::budget::{Charge, Listener};
 use crate::server::guards::compact::Compactor;
 use crate::server::guards::linger::Unread;
 use crate::server::sync::MutexGuard;
@@ -35,6 +35,8 @@ pub(super) struct Checks {
     source: Source,
     stages: Stages,
     charge: Option<Arc<Charge>>,
+    /// For the same charge, if the source is the client.
+    listener: Option<Box<Listener>>,
     /// The bytes that have come out of the stages.
     passed: u64,
     has_children: bool,
@@ -78,6 +80,7 @@ impl<B: Body<Data = Bytes>> Pipeline<B> {
         }
         let this = self.as_mut().project();
         (this.checks.charge, *this.compactor) = (None, Compactor::off());
+        this.checks.listener = None;
         this.checks.stages.clear();
         Some(Unread::new(Unguarded(self)))
     }
@@ -134,6 +137,7 @@ impl Checks {
             source,
             stages,
             charge: None,
+            listener: None,
             passed: 0,
             has_children: false,
             revision: 0,
@@ -159,7 +163,11 @@ impl Checks {
             adopt_reader(shared);
         }
         self.refresh(shared)?;
-        let mut source = |cx: &mut Context<'_>| self.source.poll_frame(shared, cx, body);
+        let mut upload = |cx: &mut Context<'_>| match &self.listener {
+            Some(listener) => listener.poll_frame(cx, body),
+            None => body(cx),
+        };
+        let mut source = |cx: &mut Context<'_>| self.source.poll_frame(shared, cx, &mut upload);
         let polled: PolledFrame = poll_through(&mut self.stages, cx, &mut source);
         if !self.source.only_counts() {
             self.only_count_at = 0;
@@ -174,12 +182,12 @@ impl Checks {
             Poll::Pending => {}
         }
         if self.charge.is_some() {
-            self.pay(shared, cx, polled.is_pending())?;
+            self.pay(shared)?;
         }
         polled
     }
 
-    fn pay(&mut self, shared: &Shared, cx: &Context<'_>, waits: bool) -> Result<(), Error> {
+    fn pay(&mut self, shared: &Shared) -> Result<(), Error> {
         // This very poll may have changed whose charge it is.
         if !shared.is_refused() {
             self.refresh(shared)?;
@@ -188,15 +196,7 @@ impl Checks {
             return Ok(());
         };
         let bytes: u64 = self.source.meter.used().max(self.passed);
-        let (now, is_client) = (Instant::now(), self.source.is_client());
-        if is_client && !waits {
-            charge.hear_from_client(now);
-        }
-        charge.raise_to(bytes, self.declared, now)?;
-        if is_client && waits {
-            charge.wait_for_client(cx.waker(), now);
-        }
-        Ok(())
+        charge.raise_to(bytes, self.declared, Instant::now())
     }
 
     /// Catches up with the shared state, and fails if the request is or must be refused.
@@ -220,7 +220,14 @@ impl Checks {
             stage.follow(&state.policy)?;
         }
         self.source.follow(&state);
-        self.charge.clone_from(&state.charge);
+        if self.charge.as_ref().map(Arc::as_ptr) != state.charge.as_ref().map(Arc::as_ptr) {
+            self.charge.clone_from(&state.charge);
+            self.listener = self
+                .charge
+                .as_ref()
+                .filter(|_| self.source.is_client())
+                .map(Listener::new);
+        }
         self.has_children = state.has_children;
         self.revision = shared.revision();
         let has_work: bool = self.has_children || self.charge.is_some() || !self.stages.is_empty();

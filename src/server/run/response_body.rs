@@ -51,9 +51,9 @@ enum LateRefusal {
     /// The response is the rejection.
     Nothing,
     Abort,
-    /// gRPC has a status at the end. Messages that the handler has ready still go before it.
+    /// gRPC has a status at the end. Some of what the handler has ready may still go before it.
     SendTrailers {
-        after_data: bool,
+        frames_left: u8,
     },
     SentTrailers,
 }
@@ -78,7 +78,9 @@ impl<B> ResponseBody<B> {
     pub(super) fn finish(&mut self, shared: Arc<Shared>, refusal: Option<&Sticky>) {
         let late_refusal: LateRefusal = match refusal {
             Some(_) => LateRefusal::Nothing,
-            None if shared.head.is_grpc => LateRefusal::SendTrailers { after_data: false },
+            None if shared.head.is_grpc => LateRefusal::SendTrailers {
+                frames_left: u8::MAX,
+            },
             None => LateRefusal::Abort,
         };
         self.unfinished = Some(Unfinished {
@@ -113,7 +115,7 @@ where
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         if let Some(unfinished) = self.as_mut().project().unfinished {
             match unfinished.late_refusal {
-                LateRefusal::SendTrailers { after_data: true } => return unfinished.end(),
+                LateRefusal::SendTrailers { frames_left: 0 } => return unfinished.end(),
                 LateRefusal::SentTrailers => return Poll::Ready(None),
                 _ => {}
             }
@@ -171,11 +173,11 @@ impl Unfinished {
         if !self.must_abort() {
             return polled;
         }
-        if let (LateRefusal::SendTrailers { after_data }, Poll::Ready(Some(Ok(frame)))) =
+        if let (LateRefusal::SendTrailers { frames_left }, Poll::Ready(Some(Ok(frame)))) =
             (&mut self.late_refusal, &polled)
         {
             if frame.is_data() {
-                *after_data = true;
+                *frames_left -= 1;
                 return polled;
             }
         }

@@ -34,7 +34,7 @@ pub(super) enum Origin {
     Client,
     /// Made by middleware or a handler from a clone of another request's extensions. It has the
     /// policy that the clone carried, and a fate of its own.
-    Parent(Arc<Shared>),
+    Parent(Arc<Shared>, Arc<Policy>),
 }
 
 /// Where a layer stands among those of its request.
@@ -47,6 +47,8 @@ pub(super) enum Place {
 pub(super) struct State {
     /// That of the innermost layer so far.
     pub(super) policy: Arc<Policy>,
+    /// What that was before a sub-request that reads the body had its say.
+    pub(super) before_adopting: Option<Arc<Policy>>,
     /// When the pace's deadline falls.
     pub(super) due: Option<Instant>,
     pub(super) charge: Option<Arc<Charge>>,
@@ -86,11 +88,16 @@ impl Shared {
     /// A request at its first layer, with that layer's body open.
     #[inline]
     pub(super) fn new(origin: Origin, policy: Arc<Policy>, head: Head) -> Arc<Self> {
+        let pace = policy.options.pace.get();
+        let mut due: Option<Instant> = pace.and_then(|pace| pace.due_from_now());
         let (upload, parents_charge) = match &origin {
             Origin::Client => (Upload::InUse, None),
-            Origin::Parent(parent) => {
+            Origin::Parent(parent, _) => {
                 let mut parent: MutexGuard<'_, State> = parent.revise();
                 parent.has_children = true;
+                if pace == parent.policy.options.pace.get() {
+                    due = parent.due;
+                }
                 (Upload::Gone, parent.charge.clone())
             }
         };
@@ -100,13 +107,10 @@ impl Shared {
             head,
             revision: AtomicUsize::new(Self::FIRST_REVISION),
             state: Mutex::new(State {
-                due: policy
-                    .options
-                    .pace
-                    .get()
-                    .and_then(|pace| pace.due_from_now()),
-                charge: budget.map(|budget| budget.charge(parents_charge.as_deref())),
+                due,
+                charge: budget.map(|budget| budget.charge(parents_charge)),
                 policy,
+                before_adopting: None,
                 head: None,
                 refusal: None,
                 rejected_with: None,
@@ -209,7 +213,7 @@ impl State {
             let same: Option<Arc<Charge>> = self.charge.take().filter(|it| budget.covers(it));
             same.unwrap_or_else(|| budget.charge(None))
         });
-        self.policy = policy;
+        (self.policy, self.before_adopting) = (policy, None);
     }
 
     /// Takes in what the body of the layer at `place` has counted.

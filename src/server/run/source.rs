@@ -27,8 +27,8 @@ enum Sender {
     Layer,
     /// Whoever made a sub-request. Its body may or may not lead to its parent's.
     Unknown,
-    /// The parent of a sub-request.
-    Parent,
+    /// The parent of a sub-request, which has adopted its policy as of this revision.
+    Parent(usize),
     Client,
     /// The client, who has not yet kept anyone waiting under the pace in force.
     PromptClient,
@@ -42,7 +42,7 @@ impl Source {
         let sender: Sender = match (place, origin) {
             (Place::Outermost, Origin::Client) if paced => Sender::PromptClient,
             (Place::Outermost, Origin::Client) => Sender::Client,
-            (Place::Outermost, Origin::Parent(_)) => Sender::Unknown,
+            (Place::Outermost, Origin::Parent(..)) => Sender::Unknown,
             (Place::Nested, _) => Sender::Layer,
         };
         Self {
@@ -84,7 +84,7 @@ impl Source {
     pub(super) fn follow(&mut self, state: &State) {
         let pacer = |pace| Pacer::new(pace, state.due, self.meter.used());
         self.sender = match (&self.sender, state.policy.options.pace.get()) {
-            (Sender::Layer | Sender::Unknown | Sender::Parent, _) | (Sender::Client, None) => {
+            (Sender::Layer | Sender::Unknown | Sender::Parent(_), _) | (Sender::Client, None) => {
                 return;
             }
             (Sender::PacedClient(pacer), Some(&pace)) if pacer.enforces(pace, state.due) => return,
@@ -102,10 +102,11 @@ impl Source {
     ) -> PolledFrame {
         let polled: PolledFrame = match &mut self.sender {
             Sender::PacedClient(pacer) => pacer.poll_frame(cx, body),
-            Sender::Unknown => {
+            Sender::Parent(adopted) if *adopted == shared.revision() => body(cx),
+            Sender::Unknown | Sender::Parent(_) => {
                 let (polled, reached) = reaches_parent(shared, || body(cx));
                 if reached {
-                    self.sender = Sender::Parent;
+                    self.sender = Sender::Parent(shared.revision());
                 }
                 polled
             }
@@ -120,7 +121,7 @@ impl Source {
                 return self.poll_frame(shared, cx, body);
             }
             // Middleware in between may have turned the parent's error into an end.
-            (Poll::Ready(None), Sender::Parent, Origin::Parent(parent)) => {
+            (Poll::Ready(None), Sender::Parent(_), Origin::Parent(parent, _)) => {
                 return Poll::Ready(parent.lock().refusal.as_ref().map(|it| Err(it.report())));
             }
             _ => {}

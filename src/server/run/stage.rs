@@ -16,6 +16,11 @@ pub(super) trait Stage: Send + Sync {
     /// Takes on the policy in force, and refuses what can be refused without reading.
     fn follow(&mut self, policy: &Policy) -> Result<(), Error>;
 
+    /// A refusal that no layer further in could change, and so need not wait for one.
+    fn refusal_at_any_depth(&self) -> Option<Error> {
+        None
+    }
+
     fn poll_frame(&mut self, cx: &mut Context<'_>, source: Frames<'_>) -> PolledFrame;
 
     /// Whether what the source says of its size and its end also holds after this step.

@@ -5,6 +5,7 @@ use std::task::Context;
 use http::HeaderMap;
 
 use super::head::Head;
+use super::shared::Place;
 use super::stage::{Frames, Stage, Stages};
 use crate::Error;
 use crate::body::PolledFrame;
@@ -29,10 +30,17 @@ enum State {
 
 /// Adds the steps for whatever the layer at `policy` is to watch.
 #[inline]
-pub(super) fn add_watchers(stages: &mut Stages, policy: &Policy, head: Head, headers: &HeaderMap) {
-    let level: usize = policy.limits.innermost();
+pub(super) fn add_watchers(
+    stages: &mut Stages,
+    policy: &Policy,
+    place: Place,
+    head: Head,
+    headers: &HeaderMap,
+) {
     let mut add = |watcher_level: fn(Watched) -> usize, records: Result<Records, Error>| {
-        if watcher_level(policy.watched) == level {
+        let level: usize = watcher_level(policy.watched);
+        // A sub-request's body has not been past the layer whose setting it inherits.
+        if level == policy.limits.innermost() || place == Place::Outermost {
             let state: State = records
                 .map(FrameWatcher::new)
                 .map_or_else(State::Refusing, State::Watching);

@@ -65,6 +65,7 @@ pub fn grpc([limit, seed, _]: [u8; 3], input: &[u8]) {
 }
 
 pub const FORMS: &[&str] = &[
+    "--b\r\nContent-Disposition: x; filename=a\r\nContent-Disposition: x\r\n\r\nabcdefgh\r\n--b--",
     "--b\r\nContent-Disposition: form-data; name=a\r\n\r\nabcde\r\n--b--\r\n",
     "pre\r\n--b \t\r\ncontent-disposition: x; name=\"a\"; filename=\"\\\"b\"\r\nA: b\r\n\r\nab\r\n--\r\n-\r\n--b--",
     "x--b\r\nA:\r\n\r\n\r\n--b\r\nContent-Disposition:filename=a; FILENAME*=b\n\r\n\r\nabcdefghij\r\n--bx\r\n--b\r\n\r\n--b--",

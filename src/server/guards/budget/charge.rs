@@ -51,6 +51,8 @@ pub(crate) struct Charge {
     refusal: OverBudget,
     /// Bytes that another charge already covers.
     prepaid: u64,
+    /// That charge, which must last as long as this one.
+    _parent: Option<Arc<Charge>>,
     holding: Mutex<Holding>,
 }
 
@@ -75,11 +77,18 @@ impl Holding {
 }
 
 impl Charge {
-    pub(super) fn new(pool: Arc<Pool>, refusal: OverBudget, parent: Option<&Self>) -> Arc<Self> {
+    pub(super) fn new(
+        pool: Arc<Pool>,
+        refusal: OverBudget,
+        parent: Option<Arc<Self>>,
+    ) -> Arc<Self> {
         Arc::new(Self {
             pool,
             refusal,
-            prepaid: parent.map_or(0, |parent| parent.prepaid + parent.holding.lock().bytes),
+            prepaid: parent
+                .as_ref()
+                .map_or(0, |parent| parent.prepaid + parent.holding.lock().bytes),
+            _parent: parent,
             holding: Mutex::default(),
         })
     }
@@ -116,7 +125,6 @@ impl Charge {
             });
             if fits {
                 holding.bytes = bytes;
-                holding.progress.grow_to(bytes, now);
                 return Ok(());
             }
             if last_try {
@@ -129,7 +137,7 @@ impl Charge {
     }
 
     /// The body's `reader` is waiting for the client, and is woken if the bytes are taken back.
-    pub(crate) fn wait_for_client(self: &Arc<Self>, reader: &Waker, now: Instant) {
+    pub(super) fn wait_for_client(self: &Arc<Self>, reader: &Waker, now: Instant) {
         let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
         if holding.refused {
             drop(holding);
@@ -139,9 +147,11 @@ impl Charge {
         self.start_waiting(holding, now);
     }
 
-    /// The client has sent something.
-    pub(crate) fn hear_from_client(&self, now: Instant) {
+    /// The wait is over, and has brought `len` bytes so far.
+    pub(super) fn hear_from_client(&self, len: usize, now: Instant) {
         let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
+        let held: u64 = holding.bytes;
+        holding.progress.receive(len, held, now);
         if !holding.answered {
             holding.progress.stop_waiting(now);
         }

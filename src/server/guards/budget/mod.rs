@@ -1,6 +1,7 @@
 //! A cap on the body bytes of all requests in flight.
 
 mod charge;
+mod listener;
 mod progress;
 #[cfg(test)]
 mod tests;
@@ -13,6 +14,7 @@ use std::time::Duration;
 
 pub(crate) use charge::Charge;
 use charge::Pool;
+pub(crate) use listener::Listener;
 
 use crate::{Limit, OverBudget};
 
@@ -29,7 +31,8 @@ use crate::{Limit, OverBudget};
 ///
 /// Nothing waits. If a frame does not fit, bytes are taken back from stalled uploads, the largest
 /// first, and those get a 503. An upload has stalled when it has kept the server waiting for 1.5
-/// seconds without growing by a 32nd, or by 1 KiB if that is more. If there is none, the request
+/// seconds without sending a 32nd of what it holds, or 1 KiB if that is more. If there is none, the
+/// request
 /// whose frame does not fit gets the 503, and its bytes go straight to the others, so that some finish.
 /// A body larger than the whole budget gets a 413, since trying again cannot help it.
 ///
@@ -39,7 +42,7 @@ use crate::{Limit, OverBudget};
 /// |---|---|
 /// | Spare capacity of a buffer that we fill | 64 KiB or three times what has arrived, within the limit. It is not written to. |
 /// | Frames that a handler keeps after it has answered and dropped the body | The limit |
-/// | The buffer that small frames are copied into | 16 KiB for each layer |
+/// | The buffer that small frames are copied into | 16 KiB for each layer, and 512 KiB for a chunked upload |
 /// | A decoder's output buffer | 64 KiB |
 /// | A gzip or deflate decoder | 64 KiB |
 /// | A zstd decoder | 8.5 MiB, of which no more is written to than the decoded limit and 0.5 MiB |
@@ -103,8 +106,8 @@ impl Budget {
     }
 
     /// An empty charge, for a request that may have been made out of the one that `parent` is for.
-    pub(crate) fn charge(&self, parent: Option<&Charge>) -> Arc<Charge> {
-        let parent: Option<&Charge> = parent.filter(|parent| self.covers(parent));
+    pub(crate) fn charge(&self, parent: Option<Arc<Charge>>) -> Arc<Charge> {
+        let parent: Option<Arc<Charge>> = parent.filter(|parent| self.covers(parent));
         Charge::new(self.pool.clone(), self.refusal, parent)
     }
 

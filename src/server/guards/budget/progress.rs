@@ -6,22 +6,24 @@ use tokio::time::Instant;
 
 /// An upload that keeps the server waiting for this long without real progress has stalled.
 pub(super) const PATIENCE: Duration = Duration::from_millis(1500);
-/// Real progress is to grow by this part. Holding much then takes sending much, whatever the sizes.
+/// Real progress is to send this part of what is held. Holding much then takes sending much, however
+/// well it compresses.
 const PART: u64 = 32;
 const LEAST_BYTES: u64 = 1024;
 
 #[derive(Debug, Default)]
 pub(super) struct Progress {
-    /// The size at the last real progress, and the time waited since.
-    size: u64,
+    /// The bytes sent and the time waited since the last real progress.
+    sent: u64,
     waited: Duration,
     waiting_since: Option<Instant>,
 }
 
 impl Progress {
-    pub(super) fn grow_to(&mut self, size: u64, now: Instant) {
-        if size - self.size >= (self.size / PART).max(LEAST_BYTES) {
-            (self.size, self.waited) = (size, Duration::ZERO);
+    pub(super) fn receive(&mut self, len: usize, held: u64, now: Instant) {
+        self.sent += len as u64;
+        if self.sent >= (held / PART).max(LEAST_BYTES) {
+            (self.sent, self.waited) = (0, Duration::ZERO);
             self.waiting_since = self.waiting_since.map(|_| now);
         }
     }

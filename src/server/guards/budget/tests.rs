@@ -47,7 +47,7 @@ fn a_take_back_races_with_the_holder_going_on() {
     loom::model(|| {
         let (budget, holder, now) = stalled();
         let claimant = claim(&budget, 5, now);
-        holder.hear_from_client(now);
+        holder.hear_from_client(1, now);
         let kept = holder.raise_to(9, 0, now).is_ok();
         let claimed = claimant.join().unwrap();
         assert_ne!(kept, claimed.is_some());
