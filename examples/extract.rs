@@ -1,5 +1,7 @@
 //! Unpacks an untrusted zip or tar.gz into a new directory, all or nothing.
 //!
+//! It writes plain files and directories, with the default permissions, and refuses anything else.
+//!
 //! ```text
 //! cargo run --example extract -- archive.tar.gz directory
 //! ```
@@ -75,11 +77,17 @@ fn extract(archive: &Path, destination: &Path, limits: Limits) -> Result<u64, Bo
         limits,
     };
     fs::create_dir(&output.root)?;
-    match file.fill_buf()? {
-        [b'P', b'K', ..] => unzip(file, &mut output)?,
-        [0x1f, 0x8b, ..] => untar(file, &mut output)?,
-        _ => return Err("neither a zip nor a tar.gz".into()),
-    }
+    let unpacked: Result<(), BoxError> = match file.fill_buf()? {
+        [b'P', b'K', ..] => unzip(file, &mut output),
+        [0x1f, 0x8b, ..] => untar(file, &mut output),
+        _ => Err("neither a zip nor a tar.gz".into()),
+    };
+    let is_out_of_proportion: bool =
+        output.total.remaining() == 0 && output.total.limit() < limits.total;
+    unpacked.map_err(|error| match is_out_of_proportion {
+        true => format!("{error}, which is all that an archive of this size may expand to").into(),
+        false => error,
+    })?;
     fs::rename(&output.root, destination)?;
     Ok(output.total.used())
 }
@@ -88,7 +96,9 @@ fn unzip(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
     let mut archive = zip::ZipArchive::new(file)?;
     for index in 0..archive.len() {
         let entry = archive.by_index(index)?;
-        let name = PathBuf::from(entry.name().replace('\\', "/"));
+        // Many tools write UTF-8 without saying so.
+        let name: &str = std::str::from_utf8(entry.name_raw()).unwrap_or(entry.name());
+        let name = PathBuf::from(name.replace('\\', "/"));
         match (entry.is_dir(), entry.is_symlink()) {
             (_, true) => return Err(format!("{name:?} is a link").into()),
             (true, _) => output.directory(&name)?,
@@ -102,10 +112,14 @@ fn untar(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
     let allowance: Cell<Limit> = Cell::new(TAR_HEADERS);
     let mut archive = tar::Archive::new(Rationed(MultiGzDecoder::new(file), &allowance));
     for entry in archive.entries()? {
-        let entry = entry?;
+        let mut entry = entry?;
         let (name, kind) = (entry.path()?.into_owned(), entry.header().entry_type());
         if kind.is_dir() {
             output.directory(&name)?;
+        } else if kind.is_file() && is_pax_sparse(&mut entry)? {
+            return Err(
+                format!("{name:?} is sparse in the pax format, which is not supported").into(),
+            );
         } else if kind.is_file() || kind.is_gnu_sparse() {
             // The entry is what must be limited: a sparse one yields zeros that were never in the
             // compressed stream, so a cap around the decompressor does not see them.
@@ -121,6 +135,12 @@ fn untar(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
     // gzip's checksum comes after the end of the archive.
     io::copy(&mut archive.into_inner(), &mut io::sink())?;
     Ok(())
+}
+
+/// The tar crate would give such an entry's map of holes as its contents.
+fn is_pax_sparse(entry: &mut tar::Entry<'_, impl Read>) -> io::Result<bool> {
+    let mut records = entry.pax_extensions()?.into_iter().flatten().flatten();
+    Ok(records.any(|record| record.key_bytes().starts_with(b"GNU.sparse.")))
 }
 
 /// A reader whose limit can be set again while tar owns it.

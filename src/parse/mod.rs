@@ -33,6 +33,7 @@
 //! - Unknown fields can go unseen in a struct with a `#[serde(flatten)]` field, and inside untagged,
 //!   internally tagged and adjacently tagged enums. Paths stop at such a type, too. On the enums,
 //!   `#[serde(deny_unknown_fields)]` brings the check back.
+//! - In a form or query, the fields of a flattened struct can only be strings.
 //! - A struct below the top level also accepts a JSON array of its fields in order.
 //! - The limit of 127 levels of nesting does not hold inside fields that are ignored. They are skipped
 //!   without recursion, in one byte of memory for each level.

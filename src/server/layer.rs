@@ -98,7 +98,7 @@ impl BodyLimitLayer {
     /// It is called for each request that has a body, and sees the extensions, so it can go by what
     /// an authentication layer further out has found. The limit that it gives nests like any other:
     /// it replaces an overridable one, and never raises a ceiling outside this layer. With `decode`,
-    /// it is the cap on wire bytes.
+    /// it is the cap on wire bytes: to limit decoded bytes, choose in a layer inside the one that decodes.
     ///
     /// A header is the client's word. Do not let one raise a limit unless something has checked it.
     ///

@@ -22,6 +22,7 @@ pub struct Outcome {
     pub(super) wire_bytes: u64,
     pub(super) decoded_bytes: u64,
     pub(super) limit: Limit,
+    pub(super) is_complete: bool,
     pub(super) error: Option<Sticky>,
 }
 
@@ -39,6 +40,11 @@ impl Outcome {
     /// The limit on what the handler could read, after all the layers that the request reached.
     pub fn limit(&self) -> Limit {
         self.limit
+    }
+
+    /// Whether the body was read to its end, so that the counts are its whole size.
+    pub fn is_complete(&self) -> bool {
+        self.is_complete
     }
 
     /// Why the body was refused, or [`Error::Body`] if a read of it failed. `None` if it was read

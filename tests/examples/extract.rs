@@ -103,7 +103,10 @@ fn the_total_is_in_proportion_to_the_archive_unless_it_is_small() {
         assert_refused(
             &archive,
             limits,
-            &format!("shared limit of {}", Limit::from_usize(20 * archive.len())),
+            &format!(
+                "shared limit of {}, which is all",
+                Limit::from_usize(20 * archive.len())
+            ),
         );
         assert!(
             unpack(
@@ -128,6 +131,17 @@ fn a_sparse_entry_is_counted_as_what_it_expands_to() {
     let archive = tar_of([sparse]);
     assert!(archive.len() < 200);
     assert_refused(&archive, SMALL, "the limit of 20 KiB");
+
+    let mut pax = tar::Builder::new(GzEncoder::new(Vec::new(), Compression::best()));
+    pax.append_pax_extensions([("GNU.sparse.major", &b"1"[..])])
+        .unwrap();
+    pax.append_data(&mut header("", EntryType::Regular, 0), "a/b", &[][..])
+        .unwrap();
+    assert_refused(
+        &pax.into_inner().unwrap().finish().unwrap(),
+        SMALL,
+        "pax format",
+    );
 }
 
 #[test]

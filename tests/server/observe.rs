@@ -169,3 +169,23 @@ async fn a_rejection_carries_its_error() {
         }
     }
 }
+
+#[tokio::test]
+async fn only_a_body_that_was_read_to_its_end_is_complete() {
+    let (sender, seen) = std::sync::mpsc::channel();
+    let layer =
+        BodyLimitLayer::new(20).observe(move |it, _| sender.send(it.is_complete()).unwrap());
+    let app = Router::new()
+        .route("/drop", routing::post(|| async {}))
+        .fallback(careless)
+        .layer(layer);
+    for (request, is_complete) in [
+        (post("/", Script::of("abc")), true),
+        (post("/drop", Script::of("abc")), false),
+        (post("/", Script::of([0; 21])), false),
+        (post("/", Script::new([data("abc"), Step::Fail])), false),
+    ] {
+        call(&app, request).await;
+        assert_eq!(seen.try_iter().collect::<Vec<_>>(), [is_complete]);
+    }
+}

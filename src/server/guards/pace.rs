@@ -15,8 +15,13 @@ use crate::{Error, TooSlow};
 ///
 /// The idle and rate clocks run only while the handler is waiting for the client, so a slow handler
 /// never gets a fast client refused. Nor does a server that is paused or blocked: however long that
-/// lasts, it counts as a second at most, and the client is given one second more. A body that never has to wait makes no timer. On HTTP/2, streams
-/// share one flow-control window, so a wait that another stream causes counts as the client's.
+/// lasts, it counts as a second at most, and the client is given one second more. A body that never has
+/// to wait makes no timer.
+///
+/// On HTTP/2, streams share one flow-control window, and hyper does not say when it is full. So if a
+/// handler leaves a large upload unread, the wait of other streams on that connection counts as their
+/// client's. Where handlers do that for seconds, make hyper's `initial_connection_window_size` several
+/// times its `initial_stream_window_size`, or use an idle timeout alone.
 ///
 /// The timer is tokio's, so the runtime must have timers enabled. Outside a tokio runtime the rules
 /// are checked only when the body is polled.

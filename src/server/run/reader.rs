@@ -41,9 +41,9 @@ impl<B> Reader<B> {
         B: Body<Data = Bytes> + Send + 'static,
     {
         Self {
-            unread: match shared.is_connections_body(place) {
-                true => Pipeline::into_unread,
-                false => |_| None,
+            unread: match place {
+                Place::Outermost => Pipeline::into_unread,
+                Place::Nested => |_| None,
             },
             shared,
             pipeline: Some(pipeline),

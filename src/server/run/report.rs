@@ -17,6 +17,7 @@ pub(super) struct Counts {
     pub(super) wire: u64,
     /// `None` where nothing is decoded.
     pub(super) decoded: Option<u64>,
+    pub(super) reached_end: bool,
 }
 
 /// The observers of a request, each with the head as its layer saw it.
@@ -47,11 +48,13 @@ impl Observers {
 
     #[cold]
     pub(super) fn tell(self, counts: Counts, limit: Limit, refusal: Option<Sticky>) {
+        let error: Option<Sticky> = refusal.or(self.failure);
         let outcome: Outcome = Outcome {
             wire_bytes: counts.wire,
             decoded_bytes: counts.decoded.unwrap_or(counts.wire),
             limit,
-            error: refusal.or(self.failure),
+            is_complete: counts.reached_end && error.is_none(),
+            error,
         };
         for (Hook(observer), head) in self.list {
             // This can run while a handler's panic unwinds, where a second would end the process.

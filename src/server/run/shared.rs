@@ -188,12 +188,13 @@ impl Shared {
         place == Place::Outermost && matches!(self.origin, Origin::Client)
     }
 
-    /// A layer's body will not be read again. The connection's own comes with any `rest` of it.
+    /// A layer's body will not be read again. The outermost comes with any `rest` of it.
     #[inline]
     pub(super) fn close_body(&self, place: Place, rest: Option<Unread>, counts: Counts) {
         let mut guard: MutexGuard<'_, State> = self.lock();
         let state: &mut State = &mut guard;
-        if let (Place::Outermost, Origin::Client) = (place, &self.origin) {
+        state.counts.reached_end |= place == Place::Outermost && rest.is_none();
+        if self.is_connections_body(place) {
             let linger = || linger(&state.policy, state.refusal.as_ref());
             state.upload.hand_back(rest, self.head.transport, linger);
             if let Some(charge) = &state.charge {

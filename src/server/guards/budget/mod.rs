@@ -34,7 +34,8 @@ use crate::{Limit, OverBudget};
 /// seconds without sending a 32nd of what it holds, or 1 KiB if that is more. If there is none, the
 /// request
 /// whose frame does not fit gets the 503, and its bytes go straight to the others, so that some finish.
-/// A body larger than the whole budget gets a 413, since trying again cannot help it.
+/// A body larger than the whole budget gets a 413 in place of the 503, since trying again cannot
+/// help it.
 ///
 /// # What it leaves out
 ///
