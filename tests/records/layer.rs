@@ -193,3 +193,15 @@ async fn middleware_cannot_make_a_success_of_a_refused_grpc_request() {
         "{response:?}"
     );
 }
+
+#[tokio::test]
+async fn a_grpc_request_in_a_coding_that_is_not_accepted_is_unimplemented() {
+    let app = app(route().decode(Decoding::new([Coding::Gzip], 9)));
+    let request = with_header(
+        upload("/", 5, true),
+        "content-type",
+        "application/grpc+proto",
+    );
+    let response = call(&app, with_header(request, "content-encoding", "compress")).await;
+    assert_eq!(response.headers()["grpc-status"], "12");
+}

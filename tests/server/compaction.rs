@@ -235,3 +235,45 @@ async fn a_reader_that_keeps_two_frames_is_never_delayed() {
     }
     assert_eq!(delayed, 0);
 }
+
+#[test]
+fn only_frames_under_four_kibibytes_after_the_first_eight_are_copied() {
+    for (len, copied_from) in [(4095, 8), (4096, usize::MAX)] {
+        let frame = Bytes::from(vec![0; len]);
+        let mut body = behind_layer(Script::new(vec![Step::Data(frame.clone()); 10]));
+        for n in 0..10 {
+            let data = run(body.frame()).unwrap().unwrap().into_data().unwrap();
+            assert_eq!(data.as_ptr() != frame.as_ptr(), n >= copied_from);
+        }
+    }
+}
+
+#[test]
+fn the_body_has_ended_only_when_nothing_is_held_back() {
+    /// Unlike a `Script`, it knows when it has given its last frame.
+    struct Ending(Script);
+    impl http_body::Body for Ending {
+        type Data = Bytes;
+        type Error = std::io::Error;
+        fn poll_frame(
+            mut self: std::pin::Pin<&mut Self>,
+            cx: &mut std::task::Context<'_>,
+        ) -> std::task::Poll<Option<std::io::Result<http_body::Frame<Bytes>>>> {
+            std::pin::Pin::new(&mut self.0).poll_frame(cx)
+        }
+        fn is_end_stream(&self) -> bool {
+            self.0.steps.is_empty()
+        }
+    }
+
+    let steps = vec![data("x"); 6000].into_iter().chain([data([0; 9000])]);
+    let (mut body, mut kept) = (behind_layer(Ending(Script::new(steps))), Vec::new());
+    while !body.is_end_stream() {
+        kept.push(run(body.frame()).unwrap().unwrap().into_data().unwrap());
+    }
+    assert_eq!(kept.concat().len(), 15_000);
+    assert_eq!(
+        format!("{body:?}"),
+        "RequestBody { limit: Limit(9437184), .. }"
+    );
+}

@@ -126,3 +126,16 @@ async fn a_dropped_http2_body_does_not_hold_up_its_neighbours() {
     sleep(Duration::from_millis(300)).await;
     assert_eq!(neighbour.send(upload("/", 5, true)).await.body(), "5");
 }
+
+#[tokio::test(start_paused = true)]
+async fn draining_starts_with_a_streaming_answer_and_not_at_its_end() {
+    let events = || async { crate::harness::trickle(9, 1, 1000) };
+    let app = Router::new()
+        .fallback(events)
+        .layer(layer().linger(Linger::new().limit(9)));
+    let (feed, body) = fed();
+    feed.send(10);
+    let mut response = app.oneshot(post("/", body)).await.unwrap();
+    http_body_util::BodyExt::frame(&mut response).await;
+    assert!(feed.is_dropped());
+}

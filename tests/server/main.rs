@@ -19,6 +19,7 @@ mod pace;
 mod pauses;
 #[cfg(feature = "axum")]
 mod protect;
+mod response_body;
 mod sub_requests;
 #[path = "../support/mod.rs"]
 mod support;

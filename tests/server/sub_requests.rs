@@ -187,3 +187,33 @@ async fn a_cloned_head_does_not_restart_the_deadline() {
         408
     );
 }
+
+#[test]
+fn a_cloned_head_costs_no_allocation_for_each_frame() {
+    use crate::support::script::{Script, Step, run};
+    let allocations = |frames| {
+        let body = Script::new(vec![Step::Data(Bytes::from_static(&[0; 4096])); frames]);
+        let app = with_cloned_head(app(BodyLimitLayer::new(1 << 20)))
+            .layer(BodyLimitLayer::overridable(1));
+        crate::support::heap::measure(|| run(call(&app, post("/", body))))
+            .1
+            .allocations
+    };
+    assert_eq!(allocations(10), allocations(20));
+}
+
+#[tokio::test(start_paused = true)]
+async fn making_sub_requests_does_not_restart_the_clients_clock() {
+    let batch = |head: Parts, mut body: Body| async move {
+        while let Some(Ok(_)) = body.frame().await {
+            item(&head, "/small", 1).await;
+        }
+    };
+    let app = Router::new()
+        .fallback(batch)
+        .layer(BodyLimitLayer::new(99).pace(Pace::standard()));
+    assert_eq!(
+        call(&app, post("/", trickle(20, 1, 1000))).await.status(),
+        408
+    );
+}

@@ -183,3 +183,27 @@ async fn a_client_that_has_sent_everything_has_not_stalled() {
     call(&app, upload("/", 5000, true)).await;
     assert_eq!(prompt.await.unwrap().unwrap().status(), 200);
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_upload_that_holds_nothing_is_not_refused_for_nothing() {
+    let budget = Budget::new(10).retry_after(Duration::from_secs(2));
+    let echo = under(&budget, Router::new().fallback(|body: Body| async { body }));
+    let (feed, body) = fed();
+    let mut idle = echo.oneshot(post("/", body)).await.unwrap();
+    let held = crate::support::budget::occupy(&budget, 10).await;
+    sleep(millis(2000)).await;
+    let refused = call(&buffering(&budget), upload("/", 1, true)).await;
+    assert_eq!(refused.headers()["retry-after"], "2");
+    drop(held);
+    feed.send(1);
+    idle.frame().await.unwrap().unwrap();
+}
+
+#[test]
+fn the_budget_forgets_requests_that_have_ended() {
+    use crate::support::script::{Script, Step, data, run};
+    let app = buffering(&Budget::new(99));
+    let waiting = || run(call(&app, post("/", Script::new([data("a"), Step::Wait])))).status();
+    let (served, heap) = crate::support::heap::measure(|| (0..5000).all(|_| waiting() == 200));
+    assert!(served && heap.live < 100_000, "{heap:?}");
+}

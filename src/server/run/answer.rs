@@ -142,11 +142,7 @@ impl Answerer {
         if linger.is_none() {
             state.upload.abandon();
         }
-        // A reader on another thread can have been refused since the response was chosen.
-        let may_be_refused: bool = state.open_bodies > 0 || state.refusal.is_some();
-        if (may_be_refused && refusal.is_none()) || state.upload.awaits_response() {
-            response.body_mut().finish(self.shared.clone(), refusal);
-        }
+        response.body_mut().finish(self.shared.clone(), refusal);
         state.handler = Handler::Done;
         settle(state);
     }

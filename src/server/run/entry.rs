@@ -146,7 +146,7 @@ fn excess<B>(
     let over = |level: usize| policy.limits.meter(level).declare(declared).err();
     let is_plain = || content_codings(request.headers()).next().is_none();
     match over(levels.input) {
-        None if levels.output > levels.input && is_plain() => over(levels.output),
+        None if levels.output != levels.input && is_plain() => over(levels.output),
         excess => excess,
     }
 }

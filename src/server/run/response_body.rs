@@ -37,7 +37,7 @@ pin_project_lite::pin_project! {
     }
 }
 
-/// A request whose body is still being read, or is still to be drained, when its response leaves.
+/// A request whose body may still be read, or be drained, when its response leaves.
 struct Unfinished {
     shared: Arc<Shared>,
     /// Whether the upload is yet to be told that the response's head is out.

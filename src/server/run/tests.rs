@@ -11,6 +11,7 @@ use http_body::Body;
 use loom::thread;
 
 use super::future::BodyLimitFuture;
+use super::link::Link;
 use super::request_body::RequestBody;
 use crate::Limit;
 use crate::server::guards::budget::Budget;
@@ -92,4 +93,28 @@ fn a_refusal_that_races_with_the_answer_replaces_it_or_aborts_it() {
         statuses.lock().unwrap().insert(status);
     });
     assert_eq!(*seen.lock().unwrap(), [200, 413].into());
+}
+
+#[test]
+fn the_usual_request_reads_a_frame_without_the_lock() {
+    loom::model(|| {
+        let rules = Rules::new(Settings::default());
+        drop(Answer::start(
+            &rules,
+            Request::new("hello".to_owned()),
+            |mut request| {
+                let shared = request
+                    .extensions()
+                    .get::<Link>()
+                    .unwrap()
+                    .follow()
+                    .shared
+                    .unwrap();
+                let locked = shared.lock();
+                assert!(pin!(request.body_mut()).poll_frame(&mut cx()).is_ready());
+                drop(locked);
+                ready(Ok(Response::default()))
+            },
+        ));
+    });
 }

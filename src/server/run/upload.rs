@@ -69,12 +69,6 @@ impl Upload {
         }
     }
 
-    /// Whether [`response_sent`](Self::response_sent) has anything to do.
-    #[inline]
-    pub(super) fn awaits_response(&self) -> bool {
-        matches!(self, Self::InUse | Self::Parked(_))
-    }
-
     /// Whether an HTTP/1 connection should end with the handler's response.
     pub(super) fn ends_connection(
         &self,
