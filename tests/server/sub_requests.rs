@@ -217,3 +217,31 @@ async fn making_sub_requests_does_not_restart_the_clients_clock() {
         408
     );
 }
+
+#[tokio::test]
+async fn an_item_that_streams_from_the_batch_does_not_lower_its_limit() {
+    let batch = |head: Parts, body: Body| async move {
+        let rest = std::sync::Arc::new(tokio::sync::Mutex::new(body));
+        let source = rest.clone();
+        let first = futures_util::stream::once(async move {
+            let frame = source.lock().await.frame().await.unwrap();
+            frame.map(|it| it.into_data().unwrap())
+        });
+        let mut item = post("/small", Body::from_stream(first));
+        *item.extensions_mut() = head.extensions;
+        let answer = call(&items(), item).await.into_body();
+        format!(
+            "{answer} {}",
+            careless(std::mem::take(&mut *rest.lock().await)).await
+        )
+    };
+    let app = Router::new()
+        .fallback(batch)
+        .layer(BodyLimitLayer::overridable(20));
+    assert_eq!(
+        call(&app, post("/", Frames::new(vec![0; 20], 5)))
+            .await
+            .body(),
+        "5 15"
+    );
+}
