@@ -277,3 +277,43 @@ fn the_body_has_ended_only_when_nothing_is_held_back() {
         "RequestBody { limit: Limit(9437184), .. }"
     );
 }
+
+#[test]
+fn small_http2_frames_between_another_streams_do_not_keep_its_buffers() {
+    use crate::support::net::Client;
+    let peak = |layer: Option<BodyLimitLayer>| {
+        let (sender, mut received) = tokio::sync::watch::channel(0);
+        let other = move |mut body: Body| async move {
+            while let Some(Ok(frame)) = body.frame().await {
+                sender.send_modify(|total| *total += frame.into_data().unwrap().len());
+            }
+        };
+        let app = Router::new()
+            .route("/other", axum::routing::post(other))
+            .fallback(|_: Bytes| async {});
+        let upload = async {
+            let address = serve_axum(layer.into_iter().fold(app, Router::layer)).await;
+            let mut client = Client::connect(address, http::Version::HTTP_2).await;
+            let ((small, collected), (large, streamed), mut beside) =
+                (fed(), fed(), client.share());
+            tokio::spawn(async move { beside.send(post("/other", streamed)).await });
+            let response = tokio::spawn(async move { client.send(post("/", collected)).await });
+            for sent in 1..=2000 {
+                small.send(125);
+                large.send(16_000);
+                soon(received.wait_for(|&total| total == sent * 16_000))
+                    .await
+                    .unwrap();
+            }
+            drop(small);
+            assert_eq!(response.await.unwrap().status(), 200);
+        };
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .unwrap();
+        measure(|| runtime.block_on(upload)).1.peak
+    };
+    let (bare, ours) = (peak(None), peak(Some(BodyLimitLayer::new(Limit::mib(64)))));
+    assert!(bare > 8 * MIB && ours < 2 * MIB, "{bare} {ours}");
+}
