@@ -1,6 +1,7 @@
 //! One layer's last word on one request.
 
 use std::mem;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
@@ -36,6 +37,10 @@ pub(super) struct Deferred {
     pub(super) declared: u64,
     pub(super) stage: Option<Box<dyn Stage>>,
 }
+
+// Its stage is used once, by value, so nothing can see that half changed.
+impl UnwindSafe for Deferred {}
+impl RefUnwindSafe for Deferred {}
 
 impl Answerer {
     pub(super) fn refuse(&self, error: Error) {

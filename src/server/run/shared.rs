@@ -1,5 +1,6 @@
 //! What all the layers and bodies of one request share.
 
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::task::{Context, Poll, Waker};
@@ -29,6 +30,9 @@ pub(super) struct Shared {
     revision: AtomicUsize,
     state: Mutex<State>,
 }
+
+// All that changes is behind the lock or atomic. Only the hooks in a policy keep this from being derived.
+impl RefUnwindSafe for Shared {}
 
 pub(super) enum Origin {
     Client,
