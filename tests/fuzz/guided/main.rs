@@ -11,7 +11,10 @@ use targets::Target;
 
 static TARGET: LazyLock<&Target> = LazyLock::new(|| {
     let name: String = env::var("TARGET").expect("TARGET names the target");
-    targets::ALL.iter().find(|it| it.name == name).expect("there is such a target")
+    targets::ALL
+        .iter()
+        .find(|it| it.name == name)
+        .expect("there is such a target")
 });
 
 fn write_samples() {
