@@ -1,10 +1,12 @@
 //! Measures how long a source keeps its reader waiting.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
 use tokio::time::Instant;
+
+use crate::server::sync::{Mutex, MutexGuard};
 
 /// The longest that a waiting reader goes without looking at the clock.
 pub(super) const TICK: Duration = Duration::from_secs(1);
@@ -85,19 +87,15 @@ struct RelayState {
 impl Relay {
     /// Passes the next wake-up to `task`, and returns the time of the last one.
     fn arm(&self, task: &Waker) -> Option<Instant> {
-        let mut state: MutexGuard<'_, RelayState> = self.lock();
+        let mut state: MutexGuard<'_, RelayState> = self.0.lock();
         state.task = Some(task.clone());
         state.woken.take()
-    }
-
-    fn lock(&self) -> MutexGuard<'_, RelayState> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Wake for Relay {
     fn wake(self: Arc<Self>) {
-        let mut state: MutexGuard<'_, RelayState> = self.lock();
+        let mut state: MutexGuard<'_, RelayState> = self.0.lock();
         state.woken.get_or_insert_with(Instant::now);
         let task: Option<Waker> = state.task.take();
         drop(state);

@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use super::reject::reject;
 use super::response_body::ResponseBody;
-use super::shared::{Handler, Origin, Place, Shared, State, settle};
+use super::shared::{Handler, Origin, Place, Shared, State, end_handler};
 use super::stage::Stage;
 use super::upload::{Transport, Upload};
 use crate::Error;
@@ -62,14 +62,13 @@ impl Answerer {
     /// Ends this layer's part if the handler's response can go out as it is, with nothing left to do.
     #[inline]
     pub(super) fn try_finish(&mut self) -> bool {
-        let mut state: MutexGuard<'_, State> = self.shared.lock();
+        let state: MutexGuard<'_, State> = self.shared.lock();
         let is_read: bool = state.open_bodies == 0 && matches!(state.upload, Upload::Gone);
         if !is_read || self.deferred.is_some() || state.refusal.is_some() || state.has_children {
             return false;
         }
         if mem::replace(&mut self.place, Place::Nested) == Place::Outermost {
-            state.handler = Handler::Done;
-            settle(state);
+            end_handler(state);
         }
         true
     }
@@ -148,8 +147,7 @@ impl Answerer {
             state.upload.abandon();
         }
         response.body_mut().finish(self.shared.clone(), refusal);
-        state.handler = Handler::Done;
-        settle(state);
+        end_handler(state);
     }
 }
 
@@ -158,9 +156,8 @@ impl Drop for Answerer {
     fn drop(&mut self) {
         if self.place == Place::Outermost {
             let mut state: MutexGuard<'_, State> = self.shared.lock();
-            state.handler = Handler::Done;
             state.upload.abandon();
-            settle(state);
+            end_handler(state);
         }
     }
 }

@@ -65,7 +65,6 @@ impl<B> Pipeline<B> {
         Counts {
             wire: self.checks.source.received,
             decoded: (level > self.checks.level).then_some(self.checks.passed),
-            reached_end: false,
         }
     }
 }

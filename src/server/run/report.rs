@@ -17,7 +17,6 @@ pub(super) struct Counts {
     pub(super) wire: u64,
     /// `None` where nothing is decoded.
     pub(super) decoded: Option<u64>,
-    pub(super) reached_end: bool,
 }
 
 /// The observers of a request, each with the head as its layer saw it.
@@ -47,13 +46,19 @@ impl Observers {
     }
 
     #[cold]
-    pub(super) fn tell(self, counts: Counts, limit: Limit, refusal: Option<Sticky>) {
+    pub(super) fn tell(
+        self,
+        counts: Counts,
+        reached_end: bool,
+        limit: Limit,
+        refusal: Option<Sticky>,
+    ) {
         let error: Option<Sticky> = refusal.or(self.failure);
         let outcome: Outcome = Outcome {
             wire_bytes: counts.wire,
             decoded_bytes: counts.decoded.unwrap_or(counts.wire),
             limit,
-            is_complete: counts.reached_end && error.is_none(),
+            is_complete: reached_end && error.is_none(),
             error,
         };
         for (Hook(observer), head) in self.list {

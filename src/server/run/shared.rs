@@ -66,6 +66,8 @@ pub(super) struct State {
     #[cfg(feature = "tracing")]
     pub(super) refused_in: Option<Box<tracing::Span>>,
     pub(super) counts: Counts,
+    /// Whether nothing was left of the outermost body when it was let go of.
+    reached_end: bool,
     pub(super) observers: Option<Box<Observers>>,
     pub(super) upload: Upload,
     /// The layers' bodies that may still be read.
@@ -121,6 +123,7 @@ impl Shared {
                 #[cfg(feature = "tracing")]
                 refused_in: None,
                 counts: Counts::default(),
+                reached_end: false,
                 observers: None,
                 upload,
                 open_bodies: 1,
@@ -197,7 +200,7 @@ impl Shared {
     pub(super) fn close_body(&self, place: Place, rest: Option<Unread>, counts: Counts) {
         let mut guard: MutexGuard<'_, State> = self.lock();
         let state: &mut State = &mut guard;
-        state.counts.reached_end |= place == Place::Outermost && rest.is_none();
+        state.reached_end |= place == Place::Outermost && rest.is_none();
         if self.is_connections_body(place) {
             let linger = || linger(&state.policy, state.refusal.as_ref());
             state.upload.hand_back(rest, self.head.transport, linger);
@@ -249,17 +252,25 @@ impl State {
     }
 }
 
+/// The outermost layer has answered, or been cancelled.
+#[inline]
+pub(super) fn end_handler(mut state: MutexGuard<'_, State>) {
+    state.handler = Handler::Done;
+    settle(state);
+}
+
 /// Ends the request, if it is over. Errors, cancellation and panics all come here by way of `Drop`.
 #[inline]
-pub(super) fn settle(mut state: MutexGuard<'_, State>) {
+fn settle(mut state: MutexGuard<'_, State>) {
     if !state.is_over() {
         return;
     }
     state.charge = None;
     if let Some(observers) = state.observers.take() {
         let (counts, limit, refusal) = (state.counts, state.policy.limit(), state.refusal.clone());
+        let reached_end: bool = state.reached_end;
         drop(state);
-        observers.tell(counts, limit, refusal);
+        observers.tell(counts, reached_end, limit, refusal);
     }
 }
 
