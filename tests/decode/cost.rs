@@ -5,18 +5,16 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::body::{Body, Bytes};
-use axum::extract::Request;
-use axum::middleware::map_request;
 use body_limit::decode::DecodedBody;
 use body_limit::server::{BodyLimitLayer, Budget};
 use body_limit::{Cap, Limit};
 use flate2::{Compression, write::GzEncoder};
-use futures_util::{StreamExt, stream};
+use futures_util::stream;
 use http_body_util::BodyExt;
 use tokio::time::sleep;
 use tower::ServiceExt;
 
-use crate::harness::call;
+use crate::harness::{call, with_peek};
 use crate::support::compress::Format;
 use crate::support::heap::measure;
 use crate::support::net::{post, upload, with_header};
@@ -89,18 +87,10 @@ fn a_narrower_window_changes_no_byte_up_to_the_limit() {
 
 #[tokio::test]
 async fn a_route_can_raise_the_limit_after_middleware_has_read_some_brotli() {
-    let peek = map_request(|request: Request| async {
-        let (head, body) = request.into_parts();
-        let mut rest = body.into_data_stream();
-        Request::from_parts(
-            head,
-            Body::from_stream(stream::iter(rest.next().await).chain(rest)),
-        )
-    });
-    let app = Router::new()
+    let route = Router::new()
         .fallback(|body: Bytes| async { body })
-        .layer(BodyLimitLayer::new(Limit::mib(1)))
-        .layer(peek)
+        .layer(BodyLimitLayer::new(Limit::mib(1)));
+    let app = with_peek(route)
         .layer(BodyLimitLayer::overridable(Limit::mib(1)).decode(all_codings(Limit::kib(64))));
     let text = prose(MIB);
     let response = app

@@ -4,21 +4,14 @@ use std::sync::{Arc, Mutex};
 
 use axum::Router;
 use axum::extract::Request;
-use axum::middleware::{Next, from_fn, map_request};
+use axum::middleware::{Next, from_fn};
 use body_limit::Limit;
 use body_limit::axum::Json;
 use body_limit::server::{BodyLimitLayer, BufferBodyLayer};
 
-use crate::harness::{call, logging};
+use crate::harness::{call, logging, with_cloned_head};
 use crate::support::MIB;
 use crate::support::net::{post, upload};
-
-fn with_cloned_head(app: Router) -> Router {
-    app.layer(map_request(|request: Request| async {
-        let (head, body) = request.into_parts();
-        Request::from_parts(head.clone(), body)
-    }))
-}
 
 #[tokio::test]
 async fn the_layer_hears_of_an_extractors_refusal_behind_a_cloned_head() {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::body::{Body, Bytes};
+use axum::middleware::map_request;
 use body_limit::server::BodyLimitLayer;
 use futures_util::{StreamExt, stream};
 use http::{Request, Response};
@@ -25,6 +26,24 @@ pub async fn careless(body: Body) -> String {
 
 pub fn app(layer: BodyLimitLayer) -> Router {
     Router::new().fallback(careless).layer(layer)
+}
+
+/// Puts middleware outside `app` that forwards a clone of the head, with the original body.
+pub fn with_cloned_head(app: Router) -> Router {
+    app.layer(map_request(|request: Request<Body>| async {
+        let (head, body) = request.into_parts();
+        Request::from_parts(head.clone(), body)
+    }))
+}
+
+/// Puts middleware outside `app` that reads the first frame, and then passes the whole body on.
+pub fn with_peek(app: Router) -> Router {
+    app.layer(map_request(|request: Request<Body>| async {
+        let (head, body) = request.into_parts();
+        let mut rest = body.into_data_stream();
+        let whole = stream::iter(rest.next().await).chain(rest);
+        Request::from_parts(head, Body::from_stream(whole))
+    }))
 }
 
 /// Calls `app` with no socket in between.

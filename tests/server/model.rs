@@ -2,8 +2,6 @@
 
 use axum::Router;
 use axum::body::{Body, Bytes};
-use axum::extract::Request;
-use axum::middleware::map_request;
 use axum::response::IntoResponse;
 use body_limit::Limit;
 use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Pace};
@@ -11,7 +9,7 @@ use fastrand::Rng;
 use http_body_util::BodyExt;
 use tower::ServiceExt;
 
-use crate::harness::careless;
+use crate::harness::{careless, with_cloned_head};
 use crate::support::for_seeds;
 use crate::support::net::{post, with_header};
 use crate::support::script::{Script, split};
@@ -149,10 +147,7 @@ fn build(case: &Case, budget: &Budget, observed: std::sync::mpsc::Sender<usize>)
         };
         app = app.layer(layer.observe(move |_, _| observed.send(n).unwrap()));
         if it.cloned {
-            app = app.layer(map_request(|request: Request| async {
-                let (head, body) = request.into_parts();
-                Request::from_parts(head.clone(), body)
-            }));
+            app = with_cloned_head(app);
         }
     }
     app

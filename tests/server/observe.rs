@@ -5,14 +5,14 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::Request;
-use axum::middleware::map_request;
 use axum::{Extension, Router, routing};
 use body_limit::server::{BodyLimitLayer, Budget, Pace, Rejection};
 use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
-use crate::harness::{Log, app, call, careless, fed, logging, panicking, trickle};
+use crate::harness::{
+    Log, app, call, careless, fed, logging, panicking, trickle, with_cloned_head,
+};
 use crate::support::budget::occupy;
 use crate::support::net::{post, upload};
 use crate::support::script::{Script, Step, data};
@@ -104,13 +104,9 @@ async fn it_waits_for_a_body_that_is_read_after_the_answer() {
 
 #[tokio::test]
 async fn it_hears_of_a_rejection_behind_a_cloned_head() {
-    let clone_head = map_request(|request: Request| async {
-        let (head, body) = request.into_parts();
-        Request::from_parts(head.clone(), body)
-    });
     let (layer, log) = observed(BodyLimitLayer::new(20));
     call(
-        &app(BodyLimitLayer::new(5)).layer(clone_head).layer(layer),
+        &with_cloned_head(app(BodyLimitLayer::new(5))).layer(layer),
         upload("/", 6, false),
     )
     .await;

@@ -11,7 +11,9 @@ use futures_util::StreamExt;
 use http::request::Parts;
 use http_body_util::BodyExt;
 
-use crate::harness::{app, call, careless, logging, panicking, trickle};
+use crate::harness::{
+    app, call, careless, logging, panicking, trickle, with_cloned_head, with_peek,
+};
 use crate::support::net::{post, upload};
 use crate::support::script::Frames;
 
@@ -59,13 +61,6 @@ async fn each_item_of_a_batch_has_the_limits_of_its_own_route() {
         ["POST /small None 413", "POST /huge None 413"]
     );
     assert_eq!(call(&app, upload("/", 21, false)).await.status(), 413);
-}
-
-fn with_cloned_head(app: Router) -> Router {
-    app.layer(map_request(|request: Request| async {
-        let (head, body) = request.into_parts();
-        Request::from_parts(head.clone(), body)
-    }))
 }
 
 #[tokio::test(start_paused = true)]
@@ -137,16 +132,7 @@ async fn a_second_attempt_is_not_charged_for_the_same_bytes_again() {
 
 #[tokio::test]
 async fn a_route_raises_the_limit_behind_a_cloned_head_and_a_peek() {
-    let peek = map_request(|request: Request| async {
-        let (head, mut body) = request.into_parts();
-        let first = body.frame().await.unwrap().unwrap().into_data();
-        let first = futures_util::stream::iter([Ok(first.unwrap())]);
-        let whole = futures_util::StreamExt::chain(first, body.into_data_stream());
-        Request::from_parts(head, Body::from_stream(whole))
-    });
-    let inner = app(BodyLimitLayer::new(100))
-        .layer(peek)
-        .layer(BodyLimitLayer::overridable(10));
+    let inner = with_peek(app(BodyLimitLayer::new(100))).layer(BodyLimitLayer::overridable(10));
     let app = with_cloned_head(inner).layer(BodyLimitLayer::overridable(10));
     let response = call(&app, post("/", Frames::new(vec![0; 50], 5))).await;
     assert_eq!(response.body(), "50");
