@@ -11,11 +11,12 @@ use crate::harness::{app, fed};
 use crate::support::net::post;
 
 const PAUSE: Duration = Duration::from_secs(7);
+const HASTY: Pace = Pace::standard().min_rate(240, Duration::from_secs(5));
 
 #[tokio::test(start_paused = true)]
 async fn what_was_sent_during_a_pause_is_in_time() {
     let brief = Pace::new().idle_timeout(Duration::from_millis(600));
-    for (pace, silent_for) in [(Pace::standard(), 0), (Pace::standard(), 49), (brief, 5)] {
+    for (pace, silent_for) in [(HASTY, 0), (HASTY, 49), (brief, 5)] {
         let (feed, body) = fed();
         let response =
             tokio::spawn(app(BodyLimitLayer::new(999).pace(pace)).oneshot(post("/", body)));
@@ -35,7 +36,7 @@ async fn what_was_sent_during_a_pause_is_in_time() {
 #[tokio::test(start_paused = true)]
 async fn a_server_that_is_always_late_still_refuses_a_trickler() {
     let (feed, body) = fed();
-    let app = app(BodyLimitLayer::new(999).pace(Pace::standard()));
+    let app = app(BodyLimitLayer::new(999).pace(HASTY));
     let (response, mut pauses) = (tokio::spawn(app.oneshot(post("/", body))), 0);
     yield_now().await;
     while !response.is_finished() && pauses < 99 {

@@ -58,13 +58,14 @@ async fn a_body_that_middleware_expands_is_still_capped() {
 
 #[tokio::test(start_paused = true)]
 async fn it_has_the_standard_pace() {
-    for (len, gap_ms, status, seconds) in [(23, 100, 408, 5), (25, 100, 200, 10), (0, 0, 408, 60)] {
+    for (len, gap_ms, status, seconds) in [(23, 100, 408, 60), (25, 100, 200, 100), (0, 0, 408, 60)]
+    {
         let ((feed, silent), start) = (fed(), Instant::now());
         feed.send(100_000);
         let body = if len == 0 {
             silent
         } else {
-            trickle(100, len, gap_ms)
+            trickle(1000, len, gap_ms)
         };
         let response = call(&app(protect(Limit::mib(1))), post("/", body)).await;
         assert_eq!(

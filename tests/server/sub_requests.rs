@@ -195,9 +195,10 @@ async fn making_sub_requests_does_not_restart_the_clients_clock() {
             item(&head, "/small", 1).await;
         }
     };
+    let pace = Pace::new().min_rate(240, std::time::Duration::from_secs(5));
     let app = Router::new()
         .fallback(batch)
-        .layer(BodyLimitLayer::new(99).pace(Pace::standard()));
+        .layer(BodyLimitLayer::new(99).pace(pace));
     assert_eq!(
         call(&app, post("/", trickle(20, 1, 1000))).await.status(),
         408

@@ -18,10 +18,9 @@ use crate::{Error, TooSlow};
 /// lasts, it counts as a second at most, and the client is given one second more. A body that never has
 /// to wait makes no timer.
 ///
-/// On HTTP/2, streams share one flow-control window, and hyper does not say when it is full. So if a
-/// handler leaves a large upload unread, the wait of other streams on that connection counts as their
-/// client's. Where handlers do that for seconds, make hyper's `initial_connection_window_size` several
-/// times its `initial_stream_window_size`, or use an idle timeout alone.
+/// On HTTP/2, hyper does not say whether a stream waits for its client, for its turn on a slow link or
+/// for a neighbour's unread upload. All of those count, so a grace of a few seconds refuses honest
+/// browsers. That is why the [standard](Self::standard) pace refuses nothing in the first minute.
 ///
 /// The timer is tokio's, so the runtime must have timers enabled. Outside a tokio runtime the rules
 /// are checked only when the body is polled.
@@ -32,7 +31,7 @@ use crate::{Error, TooSlow};
 ///
 /// let pace = Pace::new()
 ///     .idle_timeout(Duration::from_secs(30))
-///     .min_rate(240, Duration::from_secs(5));
+///     .min_rate(1024, Duration::from_secs(30));
 /// let layer = BodyLimitLayer::new(Limit::mib(1)).pace(pace);
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,15 +52,15 @@ impl Pace {
         }
     }
 
-    /// At most 60 seconds of silence, and 240 bytes a second once the handler has waited for 5
-    /// seconds. The first is nginx's default, and the second Kestrel's.
+    /// At most 60 seconds of silence, and 240 bytes a second once the handler has waited for 60
+    /// seconds in all. The silence is nginx's default, and the rate Kestrel's.
     ///
     /// It suits uploads. A request that is a long-lived stream of occasional messages needs
     /// `without_pace` on its route.
     pub const fn standard() -> Self {
         Self::new()
             .idle_timeout(Duration::from_secs(60))
-            .min_rate(240, Duration::from_secs(5))
+            .min_rate(240, Duration::from_secs(60))
     }
 
     /// The longest wait for the next byte. The default is no limit.
