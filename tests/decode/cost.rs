@@ -86,6 +86,29 @@ fn a_narrower_window_changes_no_byte_up_to_the_limit() {
 }
 
 #[tokio::test]
+async fn brotli_that_reaches_past_a_narrowed_window_is_too_large_in_any_framing() {
+    for repeat_at in 256 * KIB - 18..256 * KIB + 2 {
+        let mut text = prose(repeat_at);
+        text.splice(..40, *b"Q7#zX!k2@Vw9$Lp4%Hn6^Bt1&Jc8*Ry3(Md5)Fg0");
+        text.extend_from_within(..40);
+        let stream = wide_brotli(&text);
+        for (frame, limit) in [(1, 200_000), (MIB, 200_000), (MIB, 256 * KIB - 16)] {
+            let body = decode(Format::Brotli, Frames::new(stream.clone(), frame), limit);
+            let error = body.bytes().await.unwrap_err();
+            assert_eq!(cap(&error), Some(Cap::Decoded), "{repeat_at}, {frame}");
+        }
+
+        let route = Router::new()
+            .fallback(|body: Bytes| async { body })
+            .layer(BodyLimitLayer::new(Limit::mib(1)));
+        let outer = BodyLimitLayer::overridable(Limit::mib(1)).decode(all_codings(200_000));
+        let request = encoded("br", Frames::new(stream, MIB));
+        let response = with_peek(route).layer(outer).oneshot(request).await;
+        assert!(response.unwrap().collect().await.unwrap().to_bytes() == text);
+    }
+}
+
+#[tokio::test]
 async fn a_route_can_raise_the_limit_after_middleware_has_read_some_brotli() {
     let route = Router::new()
         .fallback(|body: Bytes| async { body })

@@ -1,7 +1,11 @@
 //! brotli.
 
+use std::io::Read;
+
 use brotli_decompressor::BrotliDecoderErrorCode::BROTLI_DECODER_ERROR_FORMAT_WINDOW_BITS;
-use brotli_decompressor::{BrotliDecompressStream, BrotliResult, BrotliState, StandardAlloc};
+use brotli_decompressor::{
+    BrotliDecompressStream, BrotliResult, BrotliState, SliceWrapper, StandardAlloc,
+};
 
 use super::{Codec, Progress, past_the_end};
 use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit};
@@ -52,6 +56,20 @@ impl Brotli {
             None => first,
         }
     }
+
+    /// Gives out what was decoded before a failure, which the decoder itself withholds.
+    ///
+    /// It runs ahead of its output by up to a window. So it can fail on bytes that are past the
+    /// limit, even valid ones if the window was narrowed, and then the limit must trip first.
+    fn flush(&mut self, output: &mut [u8]) -> usize {
+        let state = &mut self.state;
+        let lap = state.rb_roundtrips * state.ringbuffer_size as u64;
+        let start = state.partial_pos_out.saturating_sub(lap) as usize;
+        let decoded = state.ringbuffer.slice().get(start..state.pos as usize);
+        let len = decoded.unwrap_or_default().read(output).unwrap_or(0);
+        state.partial_pos_out += len as u64;
+        len
+    }
 }
 
 impl Codec for Brotli {
@@ -82,7 +100,12 @@ impl Codec for Brotli {
             (BrotliResult::ResultFailure, BROTLI_DECODER_ERROR_FORMAT_WINDOW_BITS) => {
                 return Err(BodyTooLarge::new(MAX_WINDOW, Cap::Window, None).into());
             }
-            (BrotliResult::ResultFailure, _) => return Err(Error::Corrupt(Corrupt::Invalid)),
+            (BrotliResult::ResultFailure, _) => {
+                progress.written += self.flush(&mut output[progress.written..]);
+                if progress.written < output.len() {
+                    return Err(Error::Corrupt(Corrupt::Invalid));
+                }
+            }
             (BrotliResult::ResultSuccess, _) => self.complete = true,
             (BrotliResult::NeedsMoreInput | BrotliResult::NeedsMoreOutput, _) => {}
         }
