@@ -6,9 +6,14 @@ use crate::server::{BodyLimitLayer, Pace};
 
 /// Protects every route of an axum app from bodies that are too large or too slow.
 ///
-/// It is [`BodyLimitLayer::overridable`] with [`Pace::standard`] and [`MultipartLimits::new`], so a
-/// route can have other limits with a layer of its own, and every builder method still applies. It
-/// sets no [`Budget`](crate::server::Budget), since no size suits every server.
+/// It is [`BodyLimitLayer::overridable`] with [`Pace::standard`], so a route can have other limits
+/// with a layer of its own, and every builder method still applies. It sets no
+/// [`Budget`](crate::server::Budget), since no size suits every server.
+///
+/// A route may never parse a `multipart/form-data` body, so of those it refuses only what would cost
+/// a parser dearly: a 1,001st part, 16 KiB of a part's headers, 16 KiB with no boundary in it, and a
+/// Content-Type from which parsers would take different boundaries. [`MultipartLimits`] that you set
+/// also refuse any form that they cannot check.
 ///
 /// axum's extractors have a limit of their own, 2 MiB by default. Here it follows the limit in force,
 /// through nested layers too. It is not turned off, so it still caps a body that other middleware
@@ -37,6 +42,6 @@ use crate::server::{BodyLimitLayer, Pace};
 pub fn protect(limit: impl Into<Limit>) -> BodyLimitLayer {
     BodyLimitLayer::overridable(limit)
         .pace(Pace::standard())
-        .multipart(MultipartLimits::new())
+        .multipart(MultipartLimits::lenient())
         .setting_axum_limit()
 }

@@ -3,6 +3,13 @@
 mod buffered;
 pub(crate) mod collect;
 pub(crate) mod declared;
+#[cfg(any(
+    feature = "gzip",
+    feature = "brotli",
+    feature = "zstd",
+    feature = "records"
+))]
+pub(crate) mod encoded;
 mod limited;
 pub(crate) mod replay;
 

@@ -4,6 +4,7 @@ use http::HeaderMap;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
 
 use crate::body::declared::content_codings;
+use crate::body::encoded::says_encoded;
 
 /// A content coding that can be decoded. Each is there under its own feature.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,28 +44,6 @@ impl Coding {
             .find_map(|(coding, names)| names.iter().any(is_name).then_some(*coding))
     }
 }
-
-/// Names that say that a body is encoded, whether or not this build can decode it: those in IANA's
-/// registry, and other formats that senders use.
-const ENCODED: &[&str] = &[
-    "aes128gcm",
-    "aesgcm",
-    "br",
-    "bzip2",
-    "compress",
-    "dcb",
-    "dcz",
-    "deflate",
-    "exi",
-    "gzip",
-    "lz4",
-    "lzma",
-    "pack200-gzip",
-    "snappy",
-    "xz",
-    "zlib",
-    "zstd",
-];
 
 /// What a message's Content-Encoding says.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -121,19 +100,4 @@ impl ContentEncoding {
         }
         encoding
     }
-}
-
-/// Also true of a name with `x-` before it, or with a parameter after it.
-fn says_encoded(label: &[u8]) -> bool {
-    let name: &[u8] = match label {
-        [b'x' | b'X', b'-', name @ ..] | name => name,
-    };
-    let name: &[u8] = name
-        .split(|&byte| byte == b';')
-        .next()
-        .unwrap_or(name)
-        .trim_ascii();
-    ENCODED
-        .iter()
-        .any(|known| known.as_bytes().eq_ignore_ascii_case(name))
 }

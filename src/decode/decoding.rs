@@ -84,9 +84,9 @@ impl Decoding {
         match encoding.codings {
             Codings::Identity if labels_pass => Ok(()),
             Codings::Known(coding) if labels_pass && self.accepts(coding) => Ok(()),
-            _ => Err(Error::UnsupportedEncoding(UnsupportedEncoding {
-                accepted: Box::new(self.accept_encoding()),
-            })),
+            _ => Err(Error::UnsupportedEncoding(UnsupportedEncoding::new(
+                self.accept_encoding(),
+            ))),
         }
     }
 

@@ -43,13 +43,31 @@ impl OverBudget {
 
 /// The body has a content coding that is not accepted, or more than one coding.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("unsupported Content-Encoding; use exactly one of: {}", String::from_utf8_lossy(accepted.as_bytes()))]
+#[error("{problem}; use exactly one of: {}", String::from_utf8_lossy(accepted.as_bytes()))]
 pub struct UnsupportedEncoding {
-    /// Boxed to keep `Error`, which travels with every frame, small.
+    /// Both are thin pointers, to keep `Error`, which travels with every frame, small.
     pub(crate) accepted: Box<HeaderValue>,
+    problem: &'static &'static str,
 }
 
 impl UnsupportedEncoding {
+    #[allow(dead_code, reason = "only some features need it")]
+    pub(crate) fn new(accepted: HeaderValue) -> Self {
+        Self {
+            accepted: Box::new(accepted),
+            problem: &"unsupported Content-Encoding",
+        }
+    }
+
+    #[cfg(feature = "records")]
+    pub(crate) fn of_form() -> Self {
+        Self {
+            problem: &"multipart form is still encoded where its parts are counted, so its \
+                       Content-Encoding is unsupported",
+            ..Self::new(HeaderValue::from_static("identity"))
+        }
+    }
+
     /// The codings that are accepted, as a value for `Accept-Encoding`.
     pub fn accepted(&self) -> &HeaderValue {
         &self.accepted
@@ -92,7 +110,7 @@ pub enum BadMultipart {
     /// Content-Type has no `boundary` parameter.
     #[error("multipart Content-Type has no boundary parameter")]
     NoBoundary,
-    /// Content-Type has more than one.
+    /// Content-Type has several that differ.
     #[error("multipart Content-Type has more than one boundary parameter")]
     SeveralBoundaries,
     /// The boundary is empty, over 128 bytes or not ASCII, or has an escape or a stray quote, comma or
@@ -110,4 +128,7 @@ pub enum BadMultipart {
     /// A boundary follows a part's blank line with no line end of its own.
     #[error("multipart part has no line end between its data and the next boundary")]
     PartWithoutEnd,
+    /// The first boundary is followed by LF alone, which only some parsers take for a line end.
+    #[error("multipart form has lines that end in LF, and needs CRLF")]
+    BareLineFeed,
 }

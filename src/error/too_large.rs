@@ -123,6 +123,9 @@ impl fmt::Display for BodyTooLarge {
         }
         match (self.cap(), self.declared()) {
             (Cap::Ratio, _) => f.write_str(" that the compression ratio allows"),
+            (Cap::Preamble, _) => {
+                f.write_str(": the boundary was not found, so check the one in Content-Type")
+            }
             (_, Some(u64::MAX)) => write!(f, " (declared {} bytes or more)", u64::MAX),
             (_, Some(1)) => f.write_str(" (declared 1 byte)"),
             (_, Some(declared)) => write!(f, " (declared {declared} bytes)"),

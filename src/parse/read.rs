@@ -62,10 +62,8 @@ impl Content {
         let legacy_charset: Option<String> = check_content_type(&head.headers, format)?;
         let is_empty: bool = body.is_end_stream() || body.size_hint().exact() == Some(0);
         if !is_empty && content_codings(&head.headers).next().is_some() {
-            let accepted: Box<HeaderValue> = Box::new(HeaderValue::from_static("identity"));
-            return Err(unread(Error::UnsupportedEncoding(UnsupportedEncoding {
-                accepted,
-            })));
+            let error = UnsupportedEncoding::new(HeaderValue::from_static("identity"));
+            return Err(unread(Error::UnsupportedEncoding(error)));
         }
         Ok(Self {
             bytes: body.bytes().await.map_err(unread)?,

@@ -4,7 +4,9 @@ use http::HeaderMap;
 
 use super::multipart::boundary::Boundary;
 use super::multipart::limits::MultipartLimits;
-use crate::{Error, Limit};
+use crate::body::declared::content_codings;
+use crate::body::encoded::says_encoded;
+use crate::{Error, Limit, UnsupportedEncoding};
 
 /// A format, and a limit on each of its records.
 ///
@@ -29,7 +31,11 @@ pub(super) enum Format {
     Lines(Limit),
     Events(Limit),
     Grpc(Limit),
-    Multipart(MultipartLimits, Boundary),
+    Multipart {
+        limits: MultipartLimits,
+        boundary: Boundary,
+        is_encoded: bool,
+    },
 }
 
 impl Records {
@@ -59,9 +65,21 @@ impl Records {
     ///
     /// # Errors
     ///
-    /// [`Error::BadMultipart`] unless the headers give exactly one usable boundary.
+    /// [`Error::BadMultipart`] unless the headers give exactly one usable boundary, or
+    /// [`Error::UnsupportedEncoding`] if they say that the form has not been decoded.
     pub fn multipart(limits: MultipartLimits, headers: &HeaderMap) -> Result<Option<Self>, Error> {
-        let boundary: Option<Boundary> = Boundary::of(headers).map_err(Error::BadMultipart)?;
-        Ok(boundary.map(|boundary| Self(Format::Multipart(limits, boundary))))
+        let boundary = Boundary::of(headers, limits.is_strict).map_err(Error::BadMultipart)?;
+        let Some(boundary) = boundary else {
+            return Ok(None);
+        };
+        let is_encoded = content_codings(headers).any(says_encoded);
+        if is_encoded && limits.is_strict {
+            return Err(Error::UnsupportedEncoding(UnsupportedEncoding::of_form()));
+        }
+        Ok(Some(Self(Format::Multipart {
+            limits,
+            boundary,
+            is_encoded,
+        })))
     }
 }

@@ -12,7 +12,7 @@ pub(super) struct Span {
 }
 
 impl Span {
-    pub(super) fn new(start: u64, limit: Limit, cap: Cap) -> Self {
+    pub(super) const fn new(start: u64, limit: Limit, cap: Cap) -> Self {
         Self { start, limit, cap }
     }
 

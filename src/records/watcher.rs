@@ -25,9 +25,11 @@ impl Records {
             Format::Lines(limit) => Kind::Lines(Lines::new(limit)),
             Format::Events(limit) => Kind::Events(Events::new(limit)),
             Format::Grpc(limit) => Kind::Grpc(Messages::new(limit)),
-            Format::Multipart(limits, boundary) => {
-                Kind::Multipart(Box::new(Parts::new(limits, boundary)))
-            }
+            Format::Multipart {
+                limits,
+                boundary,
+                is_encoded,
+            } => Kind::Multipart(Box::new(Parts::new(limits, boundary, is_encoded))),
         }))
     }
 }

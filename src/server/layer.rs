@@ -246,8 +246,8 @@ impl BodyLimitLayer {
     /// Limits the parts of `multipart/form-data` requests, as well as the total. Other media types
     /// pass. Off by default, and on under `axum::protect`.
     ///
-    /// It sees decoded bytes where a layer decodes. A header cannot
-    /// turn it off, so other middleware that decompresses forms must go outside this layer.
+    /// It sees decoded bytes where a layer decodes. A form that is still encoded is a 415, so other
+    /// middleware that decompresses forms must go outside this layer.
     ///
     /// ```
     /// use body_limit::{Limit, records::MultipartLimits, server::BodyLimitLayer};

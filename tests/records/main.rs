@@ -8,6 +8,7 @@ mod grpc;
 mod harness;
 mod layer;
 mod multipart;
+mod odd_forms;
 #[path = "../support/mod.rs"]
 mod support;
 

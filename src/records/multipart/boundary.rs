@@ -23,30 +23,34 @@ pub(in crate::records) struct Boundary {
 }
 
 impl Boundary {
-    /// `None` if the body is not a form.
-    pub(in crate::records) fn of(headers: &HeaderMap) -> Result<Option<Self>, BadMultipart> {
+    /// `None` if the body is not a form, or has no boundary and the limits are not strict.
+    pub(in crate::records) fn of(
+        headers: &HeaderMap,
+        is_strict: bool,
+    ) -> Result<Option<Self>, BadMultipart> {
         let lines = || headers.get_all(CONTENT_TYPE).into_iter();
-        let Some(form) = lines().find(|line| has_media_type(line, "multipart/form-data")) else {
+        let forms = || lines().filter(|line| has_media_type(line, "multipart/form-data"));
+        let Some(form) = forms().next() else {
             return Ok(None);
         };
-        if lines().any(|line| line != form) {
+        if is_strict && lines().any(|line| line != form) {
             return Err(BadMultipart::SeveralContentTypes);
         }
-        let mut parameters = form
-            .as_bytes()
-            .split(|&byte| byte == b';')
+        let mut boundaries = forms()
+            .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
             .filter_map(|text| {
                 let (name, rest) = text.trim_ascii().split_at_checked("boundary".len())?;
-                let rest: &[u8] = rest.trim_ascii();
-                let is_boundary: bool = name.eq_ignore_ascii_case(b"boundary");
-                (is_boundary && matches!(rest, [b'=' | b'*', ..])).then_some(rest)
+                let rest = rest.trim_ascii();
+                let is_boundary = name.eq_ignore_ascii_case(b"boundary");
+                (is_boundary && matches!(rest, [b'=' | b'*', ..])).then(|| Self::parse(rest))
             });
-        match (parameters.next(), parameters.next()) {
-            (None, _) => Err(BadMultipart::NoBoundary),
-            (Some(_), Some(_)) => Err(BadMultipart::SeveralBoundaries),
-            (Some(rest), None) => Self::parse(rest)
-                .map(Some)
-                .ok_or(BadMultipart::InvalidBoundary),
+        match boundaries.next() {
+            None if is_strict => Err(BadMultipart::NoBoundary),
+            None => Ok(None),
+            Some(first) if boundaries.any(|other| other != first) => {
+                Err(BadMultipart::SeveralBoundaries)
+            }
+            Some(first) => first.map(Some).ok_or(BadMultipart::InvalidBoundary),
         }
     }
 

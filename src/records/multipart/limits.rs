@@ -23,8 +23,9 @@ use crate::Limit;
 /// # Ok(()) }
 /// ```
 ///
-/// A form that parsers would split in different ways is refused with a 400 that names the cause:
-/// see [`BadMultipart`](crate::BadMultipart).
+/// A form whose parts cannot be measured is refused too: with a 400 that names the
+/// [cause](crate::BadMultipart) if parsers would split it in different ways, and with a 415 if it
+/// still has a Content-Encoding.
 ///
 /// [`Records::multipart`]: crate::records::Records::multipart
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +35,8 @@ pub struct MultipartLimits {
     pub(super) head: Limit,
     pub(super) field: Limit,
     pub(super) file: Limit,
+    /// Whether a form is refused if these limits cannot be checked.
+    pub(in crate::records) is_strict: bool,
 }
 
 impl MultipartLimits {
@@ -44,6 +47,17 @@ impl MultipartLimits {
             head: Limit::kib(16),
             field: Limit::UNLIMITED,
             file: Limit::UNLIMITED,
+            is_strict: true,
+        }
+    }
+
+    /// The default counts, for routes that may not parse the form at all. They refuse only what
+    /// would cost a parser dearly.
+    #[cfg(feature = "axum")]
+    pub(crate) const fn lenient() -> Self {
+        Self {
+            is_strict: false,
+            ..Self::new()
         }
     }
 

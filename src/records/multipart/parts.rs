@@ -4,41 +4,38 @@ use memchr::memmem::Finder;
 
 use super::boundary::Boundary;
 use super::disposition::Disposition;
+use super::head::{CRLF, Head, HeadEnd};
 use super::limits::MultipartLimits;
 use super::search::find;
 use crate::check::{Check, Stop};
 use crate::records::span::Span;
-use crate::{BadMultipart, Cap, Error, TooManyParts};
+use crate::{BadMultipart, Cap, Error, Limit, TooManyParts, UnsupportedEncoding};
 
-const CRLF: usize = 2;
-/// The most of a part's head that is kept, to tell a field from a file.
-const HEAD_KEPT: usize = 16 * 1024;
-
+/// Looks for delimiters everywhere, heads included, so that no odd part can hide those after it.
 #[derive(Debug)]
 pub(in crate::records) struct Parts {
     limits: MultipartLimits,
+    /// Whether the headers say that the form is still compressed.
+    is_encoded: bool,
     /// multer takes the first boundary even in the middle of a line.
     first_delimiter: Finder<'static>,
     delimiter: Finder<'static>,
-    blank_line: Finder<'static>,
+    /// How much of a delimiter the bytes so far end in.
+    matched: usize,
     count: usize,
     state: State,
-    /// The preamble, or the data of the latest part.
+    head: Head,
+    /// The preamble, or the data of the latest part once its head has ended.
     content: Span,
     /// What follows the latest boundary: a head, or the epilogue.
     frame: Span,
-    /// How much of what is being looked for the bytes so far end in.
-    matched: usize,
-    head: Vec<u8>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
-    Content,
+    Searching,
     /// After a boundary, which is a delimiter only if the right bytes follow it.
     Boundary(Seen),
-    /// With the offset of its first line.
-    Head(u64),
     Epilogue,
 }
 
@@ -50,20 +47,26 @@ enum Seen {
     Cr,
 }
 
+const NO_CONTENT: Span = Span::new(0, Limit::UNLIMITED, Cap::Field);
+
 impl Parts {
-    pub(in crate::records) fn new(limits: MultipartLimits, boundary: Boundary) -> Self {
-        let preamble: Span = Span::new(0, limits.head, Cap::Preamble);
+    pub(in crate::records) fn new(
+        limits: MultipartLimits,
+        boundary: Boundary,
+        is_encoded: bool,
+    ) -> Self {
+        let preamble = Span::new(0, limits.head, Cap::Preamble);
         Self {
             limits,
+            is_encoded,
             first_delimiter: Finder::new(&boundary.delimiter()[CRLF..]).into_owned(),
             delimiter: Finder::new(boundary.delimiter()).into_owned(),
-            blank_line: Finder::new(b"\r\n\r\n"),
+            matched: 0,
             count: 0,
-            state: State::Content,
+            state: State::Searching,
+            head: Head::new(),
             content: preamble,
             frame: preamble,
-            matched: 0,
-            head: Vec::with_capacity(256),
         }
     }
 
@@ -75,25 +78,31 @@ impl Parts {
         }
     }
 
-    /// This and the next two take some of `bytes`, which begin at `offset`, and say how many.
-    fn scan_content(&mut self, offset: u64, bytes: &[u8]) -> Result<usize, Stop> {
-        let mut matched: usize = self.matched;
-        let Some(taken) = find(self.finder(), &mut matched, bytes) else {
+    /// This and the next take some of `bytes`, which begin at `offset`, and say how many.
+    fn search(&mut self, offset: u64, bytes: &[u8]) -> Result<usize, Stop> {
+        let mut matched = self.matched;
+        let found = find(self.finder(), &mut matched, bytes);
+        let taken = found.unwrap_or(bytes.len());
+        let end = offset + taken as u64;
+        self.scan_head(offset, &bytes[..taken])?;
+        if found.is_none() {
             self.matched = matched;
-            self.content
-                .reach(offset + bytes.len() as u64 - matched as u64)?;
-            return Ok(bytes.len());
-        };
-        let end: u64 = offset + taken as u64;
-        self.content
-            .reach(end - self.finder().needle().len() as u64)?;
+            self.reach(end - matched as u64)?;
+            return Ok(taken);
+        }
+        self.reach(end - self.finder().needle().len() as u64)?;
+        if !self.limits.is_strict {
+            // multer has stopped searching the preamble, whatever comes next.
+            self.content = NO_CONTENT;
+        }
         self.frame = Span::new(end, self.limits.head, Cap::PartHead);
-        (self.state, self.matched) = (State::Boundary(Seen::Nothing), 0);
+        self.state = State::Boundary(Seen::Nothing);
+        self.matched = 0;
         Ok(taken)
     }
 
     fn scan_boundary(&mut self, offset: u64, byte: u8, seen: Seen) -> Result<usize, Stop> {
-        let end: u64 = offset + 1;
+        let end = offset + 1;
         self.state = match (seen, byte) {
             (Seen::Nothing, b'-') => State::Boundary(Seen::Dash),
             (Seen::Nothing | Seen::Padding, b'\r') => State::Boundary(Seen::Cr),
@@ -101,71 +110,87 @@ impl Parts {
                 self.frame.reach(end)?;
                 State::Boundary(Seen::Padding)
             }
-            (Seen::Dash, b'-') => {
+            // Where odd parts pass, a parser may have taken this for data, so the count goes on.
+            (Seen::Dash, b'-') if self.limits.is_strict => {
                 self.end_part()?;
                 self.frame = Span::new(end, self.limits.head, Cap::Epilogue);
                 State::Epilogue
             }
             (Seen::Cr, b'\n') => {
                 self.end_part()?;
-                self.begin_part()?;
-                self.frame.reach(end)?;
-                State::Head(end)
+                self.begin_part(end)?;
+                self.state = State::Searching;
+                return Ok(1);
             }
             // It only looked like a delimiter. Parsers give up here, or take it for data.
             _ => {
-                self.state = State::Content;
+                if byte == b'\n' && self.count == 0 {
+                    self.cannot_check(BadMultipart::BareLineFeed)?;
+                }
+                self.state = State::Searching;
                 return Ok(0);
             }
         };
+        self.scan_head(offset, &[byte])?;
         Ok(1)
     }
 
-    fn scan_head(&mut self, offset: u64, bytes: &[u8], start: u64) -> Result<usize, Stop> {
-        let found: Option<usize> = find(&self.blank_line, &mut self.matched, bytes);
-        let taken: usize = found.unwrap_or(bytes.len());
-        let end: u64 = offset + taken as u64;
-        self.frame.reach(end)?;
-        self.head
-            .extend_from_slice(&bytes[..taken.min(HEAD_KEPT - self.head.len())]);
-        if found.is_none() {
-            return Ok(taken);
-        }
-        if end - start == CRLF as u64 {
-            return Err(self.refuse(Error::BadMultipart(BadMultipart::PartWithoutHeaders)));
-        }
-        let disposition: Disposition = match end - start > HEAD_KEPT as u64 {
-            true => Disposition::Either,
-            false => Disposition::of(&self.head),
-        };
-        let MultipartLimits { field, file, .. } = self.limits;
-        self.content = match disposition {
-            Disposition::File => Span::new(end, file, Cap::File),
-            Disposition::Either if file < field => Span::new(end, file, Cap::File),
-            Disposition::Field | Disposition::Either => Span::new(end, field, Cap::Field),
-        };
-        // For some parsers, the blank line's own line end can begin a delimiter.
-        (self.state, self.matched) = (State::Content, CRLF);
-        Ok(taken)
-    }
-
-    fn end_part(&self) -> Result<(), Stop> {
-        let delimiter: u64 = self.frame.start - self.finder().needle().len() as u64;
-        if delimiter < self.content.start {
-            return Err(self.refuse(Error::BadMultipart(BadMultipart::PartWithoutEnd)));
+    fn scan_head(&mut self, mut offset: u64, mut bytes: &[u8]) -> Result<(), Stop> {
+        while let Some((taken, head_end)) = self.head.scan(offset, bytes)? {
+            match head_end {
+                HeadEnd::Data(start, disposition) => self.begin_data(start, disposition),
+                HeadEnd::NoHeaders => self.cannot_check(BadMultipart::PartWithoutHeaders)?,
+            }
+            offset += taken as u64;
+            bytes = &bytes[taken..];
         }
         Ok(())
     }
 
-    fn begin_part(&mut self) -> Result<(), Stop> {
+    fn begin_part(&mut self, offset: u64) -> Result<(), Stop> {
         if self.count == self.limits.parts {
             return Err(self.refuse(Error::TooManyParts(TooManyParts { limit: self.count })));
         }
         self.count += 1;
-        self.head.clear();
-        // The line end after the boundary may be the first half of the blank line.
+        self.content = NO_CONTENT;
+        // The delimiter's own line end can begin the next.
         self.matched = CRLF;
+        self.head.begin(self.frame, offset)
+    }
+
+    fn begin_data(&mut self, start: u64, disposition: Disposition) {
+        let MultipartLimits { field, file, .. } = self.limits;
+        self.content = match disposition {
+            Disposition::File => Span::new(start, file, Cap::File),
+            Disposition::Either if file < field => Span::new(start, file, Cap::File),
+            Disposition::Field | Disposition::Either => Span::new(start, field, Cap::Field),
+        };
+    }
+
+    fn end_part(&self) -> Result<(), Stop> {
+        let delimiter = self.frame.start - self.finder().needle().len() as u64;
+        if self.head.is_open() || delimiter < self.content.start {
+            self.cannot_check(BadMultipart::PartWithoutEnd)?;
+        }
         Ok(())
+    }
+
+    /// The content goes as far as `end`. In an encoded form, the boundary is not to be found.
+    fn reach(&self, end: u64) -> Result<(), Stop> {
+        self.content.reach(end).map_err(|mut stop| {
+            if self.is_encoded {
+                stop.error = Error::UnsupportedEncoding(UnsupportedEncoding::of_form());
+            }
+            stop
+        })
+    }
+
+    /// Parsers differ on where this part's data is, so its size cannot be known.
+    fn cannot_check(&self, cause: BadMultipart) -> Result<(), Stop> {
+        match self.limits.is_strict {
+            true => Err(self.refuse(Error::BadMultipart(cause))),
+            false => Ok(()),
+        }
     }
 
     /// The latest boundary still passes, since it is what ends the part before it.
@@ -180,13 +205,13 @@ impl Parts {
 impl Check for Parts {
     fn scan(&mut self, mut offset: u64, mut bytes: &[u8]) -> Result<(), Stop> {
         while let Some(&byte) = bytes.first() {
-            let taken: usize = match self.state {
-                State::Content => self.scan_content(offset, bytes)?,
+            let taken = match self.state {
+                State::Searching => self.search(offset, bytes)?,
                 State::Boundary(seen) => self.scan_boundary(offset, byte, seen)?,
-                State::Head(start) => self.scan_head(offset, bytes, start)?,
                 State::Epilogue => return self.frame.reach(offset + bytes.len() as u64),
             };
-            (offset, bytes) = (offset + taken as u64, &bytes[taken..]);
+            offset += taken as u64;
+            bytes = &bytes[taken..];
         }
         Ok(())
     }
@@ -194,8 +219,8 @@ impl Check for Parts {
     /// What might have become a delimiter was data after all.
     fn end(&self, len: u64) -> Result<(), Error> {
         match self.state {
-            State::Content | State::Boundary(_) => self.content.reach(len).map_err(|it| it.error),
-            State::Head(_) | State::Epilogue => Ok(()),
+            State::Searching | State::Boundary(_) => self.reach(len).map_err(|stop| stop.error),
+            State::Epilogue => Ok(()),
         }
     }
 }
