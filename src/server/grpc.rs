@@ -22,13 +22,14 @@ const UNAVAILABLE: u16 = 14;
 pub(super) fn translate(
     rejection: Response<RejectionBody>,
     error: &Error,
+    media_type: &'static str,
 ) -> Response<RejectionBody> {
     if has_status(rejection.headers()) {
         return rejection;
     }
     let mut response: Response<RejectionBody> = Response::new(RejectionBody::new(Empty::new()));
     let headers: &mut HeaderMap = response.headers_mut();
-    headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/grpc"));
+    headers.insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
     headers.insert(STATUS, code(error).into());
     headers.extend(percent_encode(&error.to_string()).map(|message| (MESSAGE, message)));
     response

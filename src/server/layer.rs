@@ -63,7 +63,8 @@ use crate::{BoxError, Error, Limit};
 ///
 /// A request whose Content-Type is `application/grpc` is refused with a gRPC status that has our
 /// message: `RESOURCE_EXHAUSTED` for a size, `UNAVAILABLE` for the budget and `DEADLINE_EXCEEDED` for
-/// the pace. If the response has begun, the status is in its trailers. What
+/// the pace. If the response has begun, the status is in its trailers. gRPC-Web gets the same status
+/// in its own content type, though a response that has begun is aborted. What
 /// [`on_reject`](Self::on_reject) returns is used only if it has a `grpc-status` header.
 ///
 /// # With axum

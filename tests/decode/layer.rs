@@ -204,3 +204,19 @@ async fn a_nested_decoding_replaces_the_codings_and_the_wire_cap() {
         );
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn uploads_that_stall_before_they_decode_to_anything_are_taken_back() {
+    use futures_util::{StreamExt, stream};
+    let budget = Budget::new(8 * 130_000);
+    let layer = BodyLimitLayer::new(1 << 20).decode(all_codings(1 << 20));
+    let app = counting().layer(layer.budget(budget.clone()));
+    for _ in 0..8 {
+        let empty_blocks = std::io::Result::Ok(b"\0\0\0\xff\xff".repeat(26_000));
+        let body = Body::from_stream(stream::iter([empty_blocks]).chain(stream::pending()));
+        tokio::spawn(app.clone().oneshot(encoded("deflate", body)));
+    }
+    tokio::time::sleep(std::time::Duration::from_secs(2)).await;
+    assert_eq!(budget.remaining(), 0);
+    assert_eq!(post_zeros(&app, Format::Gzip, 5000).await.body(), "5000");
+}

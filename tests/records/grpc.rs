@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use body_limit::Limit;
 use body_limit::records::Records;
-use body_limit::server::{BodyLimitLayer, Budget, Pace};
+use body_limit::server::{BodyLimitLayer, Budget, Linger, Pace};
 use bytes::{Buf, BufMut, Bytes};
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use http::uri::PathAndQuery;
@@ -189,6 +189,69 @@ async fn the_message_is_percent_encoded_and_a_hooks_own_status_stands() {
                 call(&mut client, path, stream::pending()).await,
                 (vec![], code, message.into())
             );
+        }
+    }
+}
+
+#[tokio::test]
+async fn calls_that_the_server_ends_hold_no_stream_and_stop_their_senders() {
+    let (listener, address) = listen().await;
+    let end = |_| async { Ok::<_, Infallible>(Status::not_found("").into_http::<String>()) };
+    // A drain would hold the only stream for longer than the test waits.
+    let hour = Duration::from_secs(3600);
+    let linger = Linger::new().idle_timeout(hour).deadline(hour);
+    let server = Server::builder().max_concurrent_streams(1);
+    let server = server.layer(BodyLimitLayer::new(Limit::UNLIMITED).linger(linger));
+    let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+    tokio::spawn(server.serve_with_incoming(service_fn(end), incoming));
+    let channel = Channel::from_shared(format!("http://{address}")).unwrap();
+    let mut client = tonic::client::Grpc::new(channel.connect().await.unwrap());
+    for _ in 0..450 {
+        let (sender, mut receiver) = tokio::sync::mpsc::channel(1);
+        sender.send(9).await.unwrap();
+        let messages = stream::poll_fn(move |cx| receiver.poll_recv(cx));
+        assert_eq!(call(&mut client, "/each", messages).await.1, Code::NotFound);
+        soon(sender.closed()).await;
+    }
+}
+
+#[tokio::test]
+async fn grpc_web_gets_a_status_in_its_own_content_type() {
+    use tower::{Layer, ServiceExt};
+    let binary = crate::message(100);
+    let text = ["AAAAAGR4", &"eHh4".repeat(33)].concat().into_bytes();
+    let roomy = || BodyLimitLayer::overridable(Limit::UNLIMITED);
+    for (outside, inside, says) in [
+        (BodyLimitLayer::new(99), roomy(), "body is larger"),
+        (
+            body_limit::axum::protect(999),
+            BodyLimitLayer::new(99),
+            "body is larger",
+        ),
+        (
+            body_limit::axum::protect(999),
+            roomy().records(Records::grpc(99)),
+            "gRPC message is larger",
+        ),
+    ] {
+        let web = tonic_web::GrpcWebLayer::new().layer(inside.layer(service_fn(echo)));
+        let service = outside.layer(web);
+        for (content_type, body) in [
+            ("application/grpc-web+proto", &binary),
+            ("application/grpc-web-text+proto", &text),
+        ] {
+            let request = http::Request::post("/one")
+                .header("content-type", content_type)
+                .header("accept", content_type)
+                .body(crate::support::script::Script::of(body));
+            let response = service.clone().oneshot(request.unwrap()).await.unwrap();
+            let header = |name| response.headers()[name].to_str().unwrap();
+            assert_eq!(response.status(), 200);
+            assert_eq!(
+                (header("content-type"), header("grpc-status")),
+                (content_type, "8")
+            );
+            assert!(header("grpc-message").starts_with(says), "{response:?}");
         }
     }
 }

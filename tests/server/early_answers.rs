@@ -63,7 +63,7 @@ async fn a_close_is_announced_unless_the_upload_will_be_drained_whole() {
     let brief = layer().linger(Linger::new().limit(9));
     for (status, layer, request, closes) in [
         (401, layer(), upload("/", 64 * KIB + 1, true), true),
-        (401, layer(), upload("/", 5, false), true),
+        (401, layer(), upload("/", 5, false), false),
         (401, layer(), expecting(upload("/", 5, true)), true),
         (401, brief.clone(), upload("/", 10, true), true),
         (401, brief, upload("/", 9, true), false),

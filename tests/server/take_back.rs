@@ -207,3 +207,33 @@ fn the_budget_forgets_requests_that_have_ended() {
     let (served, heap) = crate::support::heap::measure(|| (0..5000).all(|_| waiting() == 200));
     assert!(served && heap.live < 100_000, "{heap:?}");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_body_that_is_read_slowly_after_a_202_has_not_stalled() {
+    for progress_events in [0, 9] {
+        let budget = Budget::new(10_000);
+        let (sender, mut stored) = tokio::sync::mpsc::channel(1);
+        let accept = move |mut body: Body| async move {
+            tokio::spawn(async move {
+                body.frame().await;
+                sleep(millis(5000)).await;
+                sender.send(body.collect().await.is_ok()).await
+            });
+            (
+                http::StatusCode::ACCEPTED,
+                trickle(progress_events, 1, 2000),
+            )
+        };
+        let app = under(&budget, Router::new().fallback(accept));
+        let request = post(
+            "/",
+            crate::support::script::Frames::new(vec![0; 9000], 8000),
+        );
+        tokio::spawn(async move { call(&app, request).await });
+        for _ in 0..4 {
+            sleep(millis(1100)).await;
+            assert_eq!(status(&buffering(&budget), 5000).await, 503);
+        }
+        assert_eq!(stored.recv().await, Some(true));
+    }
+}

@@ -17,12 +17,14 @@ use crate::{Cap, Limit};
 ///
 /// Closing a socket that has unread data resets the connection, which destroys the response on the
 /// client's side. On HTTP/2, some clients lose the response when their stream is reset. So the layer
-/// drains the upload after any early answer but a 408: its own 413, or a handler's 401, 404 or 307.
-/// It stops at the first of three caps, and holds one frame at a time.
+/// drains an upload from the moment that it is refused or the handler drops it. It stops at the first
+/// of three caps, and holds one frame at a time.
 ///
-/// On HTTP/1 the answer says `Connection: close`, unless at most 64 KiB of the upload is left or the
-/// answer is a success to an upload of unknown size. On HTTP/2, draining starts as soon as the
-/// handler drops the body, so that it does not hold up the connection's other streams.
+/// Nothing is drained after a 408 or an upgrade, or of a CONNECT or a gRPC call over HTTP/2. A client
+/// that is waiting for `100 Continue` is not asked for its upload.
+///
+/// On HTTP/1, a handler's answer says `Connection: close` if the client is still waiting for that 100,
+/// or if the upload is not over and more than 64 KiB of it was declared and left unread.
 ///
 /// ```
 /// use std::time::Duration;

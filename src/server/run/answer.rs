@@ -7,13 +7,12 @@ use std::task::{Context, Poll};
 
 use http::header::{CONNECTION, HeaderValue};
 use http::{Response, StatusCode};
-use tokio::time::Instant;
 
 use super::reject::reject;
 use super::response_body::ResponseBody;
 use super::shared::{Handler, Origin, Place, Shared, State, end_handler};
 use super::stage::Stage;
-use super::upload::{Transport, Upload};
+use super::upload::Upload;
 use crate::Error;
 use crate::error::sticky::Sticky;
 use crate::server::grpc;
@@ -63,7 +62,7 @@ impl Answerer {
     #[inline]
     pub(super) fn try_finish(&mut self) -> bool {
         let state: MutexGuard<'_, State> = self.shared.lock();
-        let is_read: bool = state.open_bodies == 0 && matches!(state.upload, Upload::Gone);
+        let is_read: bool = state.open_bodies == 0 && matches!(state.upload, Upload::Ended);
         if !is_read || self.deferred.is_some() || state.refusal.is_some() || state.has_children {
             return false;
         }
@@ -108,7 +107,8 @@ impl Answerer {
     fn is_rejection<B>(&self, response: &Response<B>) -> bool {
         let by_sub_request: Option<StatusCode> =
             (response.extensions().get::<Rejection>()).map(|rejection| rejection.status);
-        let has_status: bool = !self.shared.head.is_grpc || grpc::has_status(response.headers());
+        let has_status: bool =
+            self.shared.head.grpc_type.is_none() || grpc::has_status(response.headers());
         has_status && self.shared.lock().rejected_with.or(by_sub_request) == Some(response.status())
     }
 
@@ -116,21 +116,15 @@ impl Answerer {
     fn send<B>(&self, response: &mut Response<ResponseBody<B>>, refusal: Option<&Sticky>) {
         let status: StatusCode = response.status();
         let mut state: MutexGuard<'_, State> = self.shared.lock();
-        let linger = state
-            .linger()
-            .filter(|_| status != StatusCode::REQUEST_TIMEOUT);
-        match (&self.shared.origin, self.shared.head.transport) {
-            (Origin::Client, Transport::Multiplexed) if refusal.is_some() => {
+        let head = &self.shared.head;
+        // An upgrade takes the connection over.
+        let is_upgrade = status.is_informational() || (head.is_connect && status.is_success());
+        if matches!(self.shared.origin, Origin::Client) && !is_upgrade {
+            if !head.is_http1 && refusal.is_some() {
                 response.headers_mut().remove(CONNECTION);
-            }
-            (Origin::Client, Transport::Multiplexed) | (Origin::Parent(..), _) => {}
-            // An upgrade takes the connection over.
-            (Origin::Client, _) if status.is_informational() => state.upload.abandon(),
-            (Origin::Client, http1) => {
-                if refusal.is_some() || state.upload.ends_connection(http1, status, linger) {
-                    let close: HeaderValue = HeaderValue::from_static("close");
-                    response.headers_mut().insert(CONNECTION, close);
-                }
+            } else if head.is_http1 && (refusal.is_some() || state.upload.ends_connection()) {
+                let close: HeaderValue = HeaderValue::from_static("close");
+                response.headers_mut().insert(CONNECTION, close);
             }
         }
         if let (Some(observers), Some(rejection)) = (
@@ -140,10 +134,8 @@ impl Answerer {
             // It may be that of a sub-request, which middleware made in this one's place.
             observers.note_failure(rejection.error());
         }
-        if let (Upload::InUse, Some(charge)) = (&state.upload, &state.charge) {
-            charge.respond_early(Instant::now());
-        }
-        if linger.is_none() {
+        state.response_waits_for_client(true);
+        if is_upgrade || status == StatusCode::REQUEST_TIMEOUT {
             state.upload.abandon();
         }
         response.body_mut().finish(self.shared.clone(), refusal);

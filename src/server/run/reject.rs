@@ -28,8 +28,8 @@ pub(super) fn reject(shared: &Shared, refusal: &Sticky) -> Response<RejectionBod
     error.add_headers(response.headers_mut());
     #[cfg(feature = "tracing")]
     trace(shared, error, response.status());
-    if shared.head.is_grpc {
-        response = grpc::translate(response, error);
+    if let Some(media_type) = shared.head.grpc_type {
+        response = grpc::translate(response, error, media_type);
     }
 
     let (error, status): (Sticky, StatusCode) = (refusal.clone(), response.status());

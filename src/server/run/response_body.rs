@@ -1,9 +1,9 @@
 //! The body that the layer answers with.
 
+use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::{fmt, mem};
 
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
@@ -40,8 +40,6 @@ pin_project_lite::pin_project! {
 /// A request whose body may still be read, or be drained, when its response leaves.
 struct Unfinished {
     shared: Arc<Shared>,
-    /// Whether the upload is yet to be told that the response's head is out.
-    upload_waits: bool,
     late_refusal: LateRefusal,
 }
 
@@ -78,14 +76,13 @@ impl<B> ResponseBody<B> {
     pub(super) fn finish(&mut self, shared: Arc<Shared>, refusal: Option<&Sticky>) {
         let late_refusal: LateRefusal = match refusal {
             Some(_) => LateRefusal::Nothing,
-            None if shared.head.is_grpc => LateRefusal::SendTrailers {
+            None if shared.head.is_grpc() => LateRefusal::SendTrailers {
                 frames_left: u8::MAX,
             },
             None => LateRefusal::Abort,
         };
         self.unfinished = Some(Unfinished {
             shared,
-            upload_waits: true,
             late_refusal,
         });
     }
@@ -162,11 +159,7 @@ impl Unfinished {
     }
 
     fn after_poll(&mut self, cx: &Context<'_>, polled: Polled, is_last: bool) -> Polled {
-        // A body that has ended is about to be dropped, which does this too. Spawning here would
-        // come between its head and its data.
-        if !is_last {
-            self.head_is_out();
-        }
+        self.head_is_out(!is_last && matches!(polled, Poll::Ready(Some(Ok(_)))));
         if polled.is_pending() {
             self.shared.lock().watch(cx.waker());
         }
@@ -199,17 +192,15 @@ impl Unfinished {
     }
 
     /// hyper polls or drops a body only once it has written the head.
-    fn head_is_out(&mut self) {
-        if mem::take(&mut self.upload_waits) {
-            let mut state = self.shared.lock();
-            let linger = state.linger();
-            state.upload.response_sent(linger);
-        }
+    fn head_is_out(&mut self, waits_for_client: bool) {
+        let mut state = self.shared.lock();
+        state.upload.headers_sent();
+        state.response_waits_for_client(waits_for_client);
     }
 }
 
 impl Drop for Unfinished {
     fn drop(&mut self) {
-        self.head_is_out();
+        self.head_is_out(false);
     }
 }

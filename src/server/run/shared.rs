@@ -97,14 +97,19 @@ impl Shared {
         let pace = policy.options.pace.get();
         let mut due: Option<Instant> = pace.and_then(|pace| pace.due_from_now());
         let (upload, parents_charge) = match &origin {
-            Origin::Client => (Upload::InUse, None),
+            Origin::Client => (
+                Upload::Reading {
+                    headers_sent: false,
+                },
+                None,
+            ),
             Origin::Parent(parent, _) => {
                 let mut parent: MutexGuard<'_, State> = parent.revise();
                 parent.has_children = true;
                 if pace == parent.policy.options.pace.get() {
                     due = parent.due;
                 }
-                (Upload::Gone, parent.charge.clone())
+                (Upload::Ended, parent.charge.clone())
             }
         };
         let budget = policy.options.budget.get();
@@ -202,8 +207,13 @@ impl Shared {
         let state: &mut State = &mut guard;
         state.reached_end |= place == Place::Outermost && rest.is_none();
         if self.is_connections_body(place) {
-            let linger = || linger(&state.policy, state.refusal.as_ref());
-            state.upload.hand_back(rest, self.head.transport, linger);
+            let linger = linger(&state.policy, state.refusal.as_ref());
+            let linger = linger.filter(|_| self.head.may_be_drained());
+            let awaits_continue = self.head.expects_continue && counts.wire == 0;
+            match rest {
+                Some(rest) => state.upload.body_dropped(rest, linger, awaits_continue),
+                None => state.upload = Upload::Ended,
+            }
             if let Some(charge) = &state.charge {
                 charge.end_upload(Instant::now());
             }
@@ -239,8 +249,11 @@ impl State {
         self.handler == Handler::Done && self.open_bodies == 0
     }
 
-    pub(super) fn linger(&self) -> Option<Linger> {
-        linger(&self.policy, self.refusal.as_ref())
+    /// A client that does not read the response can keep the handler from reading the upload.
+    pub(super) fn response_waits_for_client(&self, waits: bool) {
+        if let (Upload::Reading { .. }, Some(charge)) = (&self.upload, &self.charge) {
+            charge.response_waits(waits, Instant::now());
+        }
     }
 
     /// Has `waker` woken when the request is refused or its handler is stuck.

@@ -2,94 +2,88 @@
 
 use std::mem;
 
-use http::StatusCode;
 use tokio::task::AbortHandle;
 
 use crate::server::guards::linger::{Linger, Unread};
 
-/// A rest of this size is drained at once, which is cheaper than a new connection.
+/// An HTTP/1 connection is kept if no more than this is known to be left of its upload.
 const SMALL_REST: u64 = 64 * 1024;
 
-/// What the client's protocol means for an upload that is left unread.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Transport {
-    /// Nothing else can be sent on the connection until the upload is over.
-    Http1,
-    /// The same, and the client may be holding the upload back. Reading it before the response's
-    /// head is out would make hyper send `100 Continue`.
-    Http1Expecting,
-    /// HTTP/2 or later. An upload that nobody reads uses up a window that all streams share.
-    Multiplexed,
-}
-
-/// Where the connection's request body is. Draining needs both the body and a response whose head
-/// is out, and they can come in either order.
+/// The connection's request body. It is drained as soon as the handler drops it: hyper notices a
+/// disconnect, and reads the next request, only once an upload is over.
 #[derive(Debug)]
 pub(super) enum Upload {
     /// The handler has it.
-    InUse,
-    /// The handler has let go of it, and the response is not out yet.
-    Parked(Unread),
-    /// The response is out, and the handler has not let go yet.
-    Awaited,
-    Draining(AbortHandle),
-    /// There is nothing more to do about it.
-    Gone,
+    Reading {
+        headers_sent: bool,
+    },
+    /// Reading it before the response headers are sent would make hyper send `100 Continue`.
+    Withheld(Unread, Linger),
+    Draining {
+        task: AbortHandle,
+        is_long: bool,
+    },
+    /// It was left to hyper, which gives up on all but a short rest.
+    Dropped {
+        is_long: bool,
+    },
+    Ended,
 }
 
 impl Upload {
-    /// Takes whatever the handler has left unread.
-    #[inline]
-    pub(super) fn hand_back(
+    /// The handler has dropped the body with `rest` unread.
+    pub(super) fn body_dropped(
         &mut self,
-        rest: Option<Unread>,
-        transport: Transport,
-        linger: impl FnOnce() -> Option<Linger>,
+        rest: Unread,
+        linger: Option<Linger>,
+        awaits_continue: bool,
     ) {
-        *self = match (&*self, rest) {
-            (Self::InUse, Some(rest)) if transport != Transport::Multiplexed => Self::Parked(rest),
-            (Self::InUse | Self::Awaited, Some(rest)) => Self::drain(rest, linger()),
-            _ => Self::Gone,
+        let &mut Self::Reading { headers_sent } = self else {
+            return;
+        };
+        *self = match linger {
+            Some(linger) if awaits_continue && !headers_sent => Self::Withheld(rest, linger),
+            Some(linger) => Self::drain(rest, linger),
+            None => Self::Dropped {
+                is_long: awaits_continue || rest.size().is_none_or(|size| size > SMALL_REST),
+            },
         };
     }
 
-    /// The response's head is out.
-    pub(super) fn response_sent(&mut self, linger: Option<Linger>) {
-        *self = match mem::replace(self, Self::Gone) {
-            Self::InUse => Self::Awaited,
-            Self::Parked(rest) => Self::drain(rest, linger),
+    pub(super) fn headers_sent(&mut self) {
+        *self = match mem::replace(self, Self::Ended) {
+            Self::Reading { .. } => Self::Reading { headers_sent: true },
+            Self::Withheld(rest, linger) => Self::drain(rest, linger),
             settled => settled,
         };
     }
 
     /// Waits for no more of it.
     pub(super) fn abandon(&mut self) {
-        if let Self::Draining(task) = mem::replace(self, Self::Gone) {
+        if let Self::Draining { task, .. } = mem::replace(self, Self::Ended) {
             task.abort();
         }
     }
 
-    /// Whether an HTTP/1 connection should end with the handler's response.
-    pub(super) fn ends_connection(
-        &self,
-        transport: Transport,
-        status: StatusCode,
-        linger: Option<Linger>,
-    ) -> bool {
-        let Self::Parked(rest) = self else {
-            return false;
-        };
-        let drained_whole: bool = match (rest.size(), linger) {
-            (Some(size), _) => size <= SMALL_REST && linger.is_none_or(|it| it.covers(size)),
-            // A parser that has found the end of its format has not always seen the last chunk.
-            (None, Some(_)) => status.is_success(),
-            (None, None) => false,
-        };
-        transport == Transport::Http1Expecting || !drained_whole
+    /// Whether an HTTP/1 client should be told to stop sending, and that the connection will close.
+    pub(super) fn ends_connection(&self) -> bool {
+        match self {
+            Self::Reading { .. } | Self::Ended => false,
+            // The client may never send it, so its next request would be taken for it.
+            Self::Withheld(..) => true,
+            Self::Draining { task, is_long } => *is_long && !task.is_finished(),
+            Self::Dropped { is_long } => *is_long,
+        }
     }
 
-    fn drain(rest: Unread, linger: Option<Linger>) -> Self {
-        let task: Option<AbortHandle> = linger.and_then(|linger| linger.start(rest));
-        task.map_or(Self::Gone, Self::Draining)
+    fn drain(rest: Unread, linger: Linger) -> Self {
+        // Of an unknown size there is often only the last chunk left, which a parser did not need.
+        let is_long = rest
+            .size()
+            .is_some_and(|size| size > SMALL_REST || !linger.covers(size));
+        match linger.start(rest) {
+            Some(task) => Self::Draining { task, is_long },
+            None => Self::Dropped { is_long },
+        }
     }
 }

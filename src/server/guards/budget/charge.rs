@@ -151,18 +151,22 @@ impl Charge {
     pub(super) fn hear_from_client(&self, len: usize, now: Instant) {
         let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
         let held: u64 = holding.bytes;
+        holding.reader = None;
         holding.progress.receive(len, held, now);
         if !holding.answered {
             holding.progress.stop_waiting(now);
         }
     }
 
-    /// The response has begun before the upload has ended. A client that stops reading it can now
-    /// stop the upload from being read, so all time counts as waiting for the client.
-    pub(crate) fn respond_early(self: &Arc<Self>, now: Instant) {
+    /// Whether the response has something to send, and waits for the client to read it.
+    pub(crate) fn response_waits(self: &Arc<Self>, waits: bool, now: Instant) {
         let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
-        holding.answered = true;
-        self.start_waiting(holding, now);
+        let waited = mem::replace(&mut holding.answered, waits);
+        if waits {
+            self.start_waiting(holding, now);
+        } else if waited && holding.reader.is_none() {
+            holding.progress.stop_waiting(now);
+        }
     }
 
     /// No more of the upload will be read, so there is no reader to refuse.
@@ -193,8 +197,7 @@ impl Charge {
 
     fn start_waiting(self: &Arc<Self>, mut holding: MutexGuard<'_, Holding>, now: Instant) {
         holding.progress.start_waiting(now);
-        let worth_listing: bool = holding.bytes > 0 || holding.answered;
-        if worth_listing && !mem::replace(&mut holding.listed, true) {
+        if !mem::replace(&mut holding.listed, true) {
             // A search locks charges while it holds the list.
             drop(holding);
             self.pool.waiting.add(self);
