@@ -54,6 +54,7 @@ impl Records {
     ///
     /// A message is refused on that prefix, before the parser can reserve memory for it. For a
     /// compressed message this is the size on the wire, so keep tonic's own limit as well.
+    /// With gRPC-Web, apply it inside `GrpcWebLayer`, where base64 has been decoded.
     pub fn grpc(limit: impl Into<Limit>) -> Self {
         Self(Format::Grpc(limit.into()))
     }

@@ -1,0 +1,295 @@
+//! Honest traffic is served as it is with no layer.
+//!
+//! Each scenario runs twice, over hyper connections in memory on a paused clock. Whatever differs
+//! and is not in [`Intended`] is a fault.
+
+mod http1;
+mod http2;
+mod scenario;
+mod seen;
+mod server;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto;
+use hyper_util::service::TowerToHyperService;
+use scenario::{Content, Exchange, Expect, Kind, POST, Protocol, Reads, Scenario, Stack};
+use seen::{Log, Seen, wait};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, duplex};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Intended {
+    Drained,
+    ToldOfClose,
+    Merged,
+}
+
+/// docs/protection.md has the same list.
+const INTENDED: [(Intended, &str); 3] = [
+    (
+        Intended::Drained,
+        "An upload that the handler drops is drained where hyper would cut it off.",
+    ),
+    (
+        Intended::ToldOfClose,
+        "An HTTP/1 answer says `Connection: close` if a long or unasked-for upload is left.",
+    ),
+    (
+        Intended::Merged,
+        "A handler that has kept thousands of tiny frames can get the next 50 ms late.",
+    ),
+];
+
+/// The intended difference that explains all of how `ours` differs from `bare` at the exchange `id`.
+fn explain(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -> Option<Intended> {
+    let (exchange, was, is) = (&scenario.exchanges[id], &bare[id], &ours[id]);
+    let late = was.times.read.map(|time| time + 50);
+    if exchange.len / exchange.piece > 3000 && is.times.read == late && was.said == is.said {
+        return Some(Intended::Merged);
+    }
+    match scenario.protocol {
+        Protocol::Http2 => explain_http2(scenario, id, bare, ours),
+        _ => explain_http1(exchange, was, is, bare.get(id + 1)?),
+    }
+}
+
+fn explain_http1(exchange: &Exchange, was: &Seen, is: &Seen, next_was: &Seen) -> Option<Intended> {
+    if !drops_body(exchange) || (&was.said, &was.times) != (&is.said, &is.times) {
+        return None;
+    }
+    let unread = exchange.body().len() - is.said.request.data.len();
+    let is_long = exchange.declared && unread > 64 << 10;
+    let is_unasked = exchange.expect != Expect::No && exchange.reads == Reads::Nothing;
+    // A client that has left sees no answer, and hyper notices that only once an upload is over.
+    let is_missed = was.cancelled_at.is_some() && is.cancelled_at.is_none();
+    let is_told = is.says_close || is.said.status.is_none();
+    if is_told && (is_unasked || (is_long && !is_missed)) {
+        return Some(Intended::ToldOfClose);
+    }
+    let was_cut_off = next_was.times.called.is_none() && was.cancelled_at.is_none();
+    (was_cut_off && is.says_close <= was.says_close).then_some(Intended::Drained)
+}
+
+/// A drained upload frees the connection's window, and takes its share of a slow link.
+fn explain_http2(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -> Option<Intended> {
+    let (exchange, was, is) = (&scenario.exchanges[id], &bare[id], &ours[id]);
+    let is_drained = |it: &Exchange| drops_body(it) && it.content != Content::Grpc;
+    let is_in_time = scenario.slow_link || was.times == is.times;
+    let is_alike = (&was.said, was.cancelled_at) == (&is.said, is.cancelled_at)
+        && (was.cut_off == is.cut_off || (was.cut_off && is_drained(exchange)));
+    let left_on_the_way = scenario.slow_link && scenario.leaves_at.is_some();
+    let is_explained = (is_alike && is_in_time) || left_on_the_way;
+    (scenario.exchanges.iter().any(is_drained) && is_explained).then_some(Intended::Drained)
+}
+
+fn drops_body(exchange: &Exchange) -> bool {
+    let may_stop_early = matches!(
+        exchange.reads,
+        Reads::First(_) | Reads::Nothing | Reads::Form
+    );
+    may_stop_early && !exchange.is_tunnel()
+}
+
+/// Runs `scenario` with and without its layers, and returns the differences, which are all intended.
+fn compare(scenario: &Scenario) -> (Vec<Seen>, BTreeSet<Intended>) {
+    let (bare, ours) = (run(scenario, None), run(scenario, Some(scenario.stack)));
+    let mut found = BTreeSet::new();
+    for id in 0..bare.len() {
+        // On HTTP/1, whether the next request is served is a part of this exchange.
+        let is_http1 = scenario.protocol != Protocol::Http2;
+        let next_called = |seen: &[Seen]| seen.get(id + 1).map(|next| next.times.called);
+        let is_closed = is_http1 && bare[id].times.called.or(ours[id].times.called).is_none();
+        if is_closed
+            || bare[id] == ours[id] && (!is_http1 || next_called(&bare) == next_called(&ours))
+        {
+            continue;
+        }
+        found.insert(explain(scenario, id, &bare, &ours).unwrap_or_else(|| {
+            panic!(
+                "exchange {id} of {scenario:?}\nbare: {:?}\nours: {:?}",
+                &bare[id..],
+                &ours[id..]
+            )
+        }));
+        if is_http1 {
+            break;
+        }
+    }
+    (ours, found)
+}
+
+fn run(scenario: &Scenario, stack: Option<Stack>) -> Vec<Seen> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .start_paused(true)
+        .build();
+    runtime.unwrap().block_on(async {
+        let log = Log::new(scenario.exchanges.len());
+        let (client, server) = link(scenario.slow_link);
+        let app = server::app(scenario.exchanges.clone(), stack, log.clone());
+        tokio::spawn(async {
+            auto::Builder::new(TokioExecutor::new())
+                .serve_connection_with_upgrades(TokioIo::new(server), TowerToHyperService::new(app))
+                .await
+        });
+        let client = async {
+            match scenario.protocol {
+                Protocol::Http2 => http2::run(scenario, client, &log).await,
+                _ => http1::run(scenario, client, &log).await,
+            }
+        };
+        let patience = Duration::from_millis(scenario.leaves_at.unwrap_or(300_000));
+        drop(tokio::time::timeout(patience, client).await);
+        wait(600_000).await;
+        log.all()
+    })
+}
+
+/// The client's end of a connection, and the server's.
+fn link(is_slow: bool) -> (DuplexStream, DuplexStream) {
+    let (client, near) = duplex(64 << 10);
+    if !is_slow {
+        return (client, near);
+    }
+    let (far, server) = duplex(64 << 10);
+    let (mut from_client, mut to_client) = tokio::io::split(near);
+    let (mut from_server, mut to_server) = tokio::io::split(far);
+    tokio::spawn(async move {
+        let mut packet = [0; 1250];
+        while let Ok(len @ 1..) = from_client.read(&mut packet).await {
+            wait(10).await;
+            to_server.write_all(&packet[..len]).await?;
+        }
+        to_server.shutdown().await
+    });
+    tokio::spawn(async move {
+        tokio::io::copy(&mut from_server, &mut to_client).await?;
+        to_client.shutdown().await
+    });
+    (client, server)
+}
+
+#[test]
+fn seeded_scenarios_differ_only_as_intended() {
+    let seeds = std::env::var("SEEDS").map_or(1500, |count| count.parse().unwrap());
+    let mut found = BTreeSet::new();
+    support::for_seeds(seeds, |rng| found.extend(compare(&Scenario::random(rng)).1));
+    let chatter = Exchange {
+        len: 5000,
+        piece: 1,
+        declared: false,
+        pause: (1000, 4000),
+        reads: Reads::First(4000),
+        ..POST
+    };
+    found.extend(compare(&Scenario::of(Protocol::Http11, [chatter, POST])).1);
+
+    let manual = include_str!("../../docs/protection.md");
+    for (difference, words) in INTENDED {
+        assert!(found.contains(&difference), "{difference:?} never happens");
+        assert!(manual.contains(words), "the manual lacks: {words}");
+    }
+}
+
+/// What is seen under `protect`, where nothing at all may differ.
+fn served_alike(scenario: &Scenario) -> Vec<Seen> {
+    let (seen, differences) = compare(scenario);
+    assert_eq!(differences, BTreeSet::new(), "{scenario:?}");
+    seen
+}
+
+fn all_served(scenario: &Scenario) {
+    for (exchange, seen) in scenario.exchanges.iter().zip(served_alike(scenario)) {
+        assert_eq!(seen.said.status, Some(exchange.status));
+        assert!(seen.said.response.ended && !seen.says_close, "{seen:?}");
+    }
+}
+
+#[test]
+fn a_hundred_forms_share_a_slow_http2_link() {
+    let form = Exchange {
+        content: Content::Form,
+        len: 30_000,
+        ..POST
+    };
+    all_served(&Scenario {
+        slow_link: true,
+        ..Scenario::of(Protocol::Http2, [form; 100])
+    });
+}
+
+#[test]
+fn a_client_may_be_silent_or_starved_for_seconds() {
+    let silent = Exchange {
+        pause: (7000, 0),
+        ..POST
+    };
+    all_served(&Scenario::of(Protocol::Http11, [silent]));
+
+    let unread = Exchange {
+        len: 2_000_000,
+        before: 6000,
+        ..POST
+    };
+    let starved = Exchange {
+        pause: (10, 0),
+        ..POST
+    };
+    let scenario = Scenario::of(Protocol::Http2, [unread, starved]);
+    assert_eq!(served_alike(&scenario)[1].times.answered, Some(6000));
+}
+
+#[test]
+fn a_handler_that_ignores_its_body_is_cancelled_when_the_client_leaves() {
+    for (len, declared) in [(2, false), (10_000, true)] {
+        let slow = Exchange {
+            len,
+            declared,
+            reads: Reads::Nothing,
+            after: 700_000,
+            ..POST
+        };
+        let scenario = Scenario {
+            leaves_at: Some(1000),
+            ..Scenario::of(Protocol::Http11, [slow])
+        };
+        assert_eq!(served_alike(&scenario)[0].cancelled_at, Some(1000));
+    }
+}
+
+#[test]
+fn a_form_that_was_parsed_whole_does_not_cost_the_connection() {
+    for (status, expect) in [(303, Expect::No), (422, Expect::No), (200, Expect::Waits)] {
+        let form = Exchange {
+            content: Content::Form,
+            declared: false,
+            reads: Reads::Form,
+            expect,
+            status,
+            ..POST
+        };
+        all_served(&Scenario::of(Protocol::Http11, [form, POST]));
+    }
+}
+
+#[test]
+fn a_tunnel_that_declares_a_body_is_intact() {
+    for (kind, status) in [(Kind::Connect, 200), (Kind::Upgrade, 101)] {
+        for (declared, after) in [(true, 0), (false, 0), (false, 300)] {
+            let tunnel = Exchange {
+                kind,
+                status,
+                declared,
+                after,
+                reads: Reads::Nothing,
+                ..POST
+            };
+            let seen = served_alike(&Scenario::of(Protocol::Http11, [tunnel]));
+            assert_eq!(seen[0].said.response.data, tunnel.body());
+        }
+    }
+}
