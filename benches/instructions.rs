@@ -40,6 +40,21 @@ fn main() {
             );
         }
     }
+    if wanted("waits") {
+        table(
+            "Instructions an 8 KiB chunk that is waited for, and what each limiter adds",
+            &[
+                "No limiter",
+                "tower-http, timed",
+                "`protect`",
+                "With a budget",
+            ],
+        );
+        let limiters = ["none", "peer", "ours", "ours, budget"];
+        let [bare, limited @ ..] = count_each("chunks", limiters, 2000);
+        let added = limited.map(|count| format!("{:+.0}", count - bare));
+        println!("| {bare:.0} | {} |", added.join(" | "));
+    }
     if wanted("requests") {
         table(
             "Instructions a request, and what each limiter adds",
@@ -103,6 +118,7 @@ fn child(setting: &str, limiter: &str, units: usize) {
         ("erased", "ours") => pass(erased(&mut LimitedBody::new(body, limit as u64))),
         ("erased", "peer") => pass(erased(&mut Limited::new(body, limit))),
         ("erased", _) => pass(erased(&mut { body })),
+        ("chunks", _) => return work::requests::chunks(limiter, units),
         _ => return work::requests::posts(setting, limiter, units),
     };
     assert_eq!(passed, limit);

@@ -40,34 +40,69 @@ pub fn posts(server: &str, limiter: &str, count: usize) {
     let peer = RequestBodyLimitLayer::new(MIB);
     let timeout = RequestBodyTimeoutLayer::new(Duration::from_secs(60));
     let app: Router = Router::new().route("/", axum::routing::post(|_: Bytes| async { "ok" }));
+    let request = [head("content-length: 1024"), "x".repeat(KIB)].concat();
+    let client = Scripted::new(vec![request.into()], count);
     match (server, limiter) {
-        ("axum", "none") => drive(app, count),
-        ("axum", "peer") => drive(app.layer(peer), count),
-        ("axum", "ours") => drive(app.layer(ours), count),
+        ("axum", "none") => drive(app, client),
+        ("axum", "peer") => drive(app.layer(peer), client),
+        ("axum", "ours") => drive(app.layer(ours), client),
         ("axum", "peer, paced") => {
             let limited: Router = app.layer(peer).layer(timeout);
-            drive(limited.layer(DefaultBodyLimit::disable()), count)
+            drive(limited.layer(DefaultBodyLimit::disable()), client)
         }
-        ("axum", "ours, paced") => drive(app.layer(protect(Limit::mib(1))), count),
-        (_, "none") => drive(service_fn(handle), count),
-        (_, "peer") => drive(peer.layer(service_fn(handle)), count),
-        (_, "ours") => drive(ours.layer(service_fn(handle)), count),
-        (_, "peer, paced") => drive((peer, timeout).layer(service_fn(handle)), count),
-        _ => drive(ours.pace(Pace::standard()).layer(service_fn(handle)), count),
+        ("axum", "ours, paced") => drive(app.layer(protect(Limit::mib(1))), client),
+        (_, "none") => drive(service_fn(handle), client),
+        (_, "peer") => drive(peer.layer(service_fn(handle)), client),
+        (_, "ours") => drive(ours.layer(service_fn(handle)), client),
+        (_, "peer, paced") => drive((peer, timeout).layer(service_fn(handle)), client),
+        _ => drive(
+            ours.pace(Pace::standard()).layer(service_fn(handle)),
+            client,
+        ),
     }
 }
 
-fn drive<S, B>(service: S, count: usize)
+/// Sends `count` chunks of 8 KiB to an axum handler that streams them. hyper hands over one frame at
+/// a time, so the handler has to wait for each.
+pub fn chunks(limiter: &str, count: usize) {
+    let stream = |mut body: axum::body::Body| async move {
+        while let Some(frame) = body.frame().await {
+            std::hint::black_box(frame.unwrap());
+        }
+        "ok"
+    };
+    let app: Router = Router::new().route("/", axum::routing::post(stream));
+    let app = match limiter {
+        "none" => app,
+        "peer" => app
+            .layer(RequestBodyLimitLayer::new(usize::MAX))
+            .layer(RequestBodyTimeoutLayer::new(Duration::from_secs(60))),
+        "ours" => app.layer(protect(Limit::UNLIMITED)),
+        _ => app.layer(protect(Limit::UNLIMITED).budget(Budget::new(Limit::UNLIMITED))),
+    };
+    let chunk = Bytes::from(format!("2000\r\n{}\r\n", "x".repeat(8 * KIB)));
+    let mut packets: Vec<Bytes> = vec![head("transfer-encoding: chunked").into()];
+    packets.extend(std::iter::repeat_n(chunk, count));
+    packets.push("0\r\n\r\n".into());
+    drive(app, Scripted::new(packets, 1));
+}
+
+fn head(framing: &str) -> String {
+    format!(
+        "POST / HTTP/1.1\r\nhost: localhost\r\nuser-agent: bench\r\naccept: */*\r\n\
+         content-type: text/plain\r\n{framing}\r\n\r\n"
+    )
+}
+
+fn drive<S, B>(service: S, mut client: Scripted)
 where
     S: Service<Request<Incoming>, Response = Response<B>, Error = Infallible> + Clone,
     B: Body<Data = Bytes, Error: Into<BoxError>> + 'static,
 {
-    let head: &str = "POST / HTTP/1.1\r\nhost: localhost\r\nuser-agent: bench\r\naccept: */*\r\ncontent-type: text/plain\r\ncontent-length: 1024\r\n\r\n";
-    let mut client = Scripted::new([head.as_bytes(), &[b'x'; KIB]].concat(), count);
     let service = TowerToHyperService::new(service);
     let connection = http1::Builder::new().serve_connection(TokioIo::new(&mut client), service);
     super::runtime().block_on(connection).unwrap();
-    assert_eq!(client.answered, count);
+    assert_eq!(client.answered, client.count);
 }
 
 /// Ten times the body and ten times the connections: (connections, bytes each), before and after.

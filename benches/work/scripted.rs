@@ -4,21 +4,26 @@ use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
+use bytes::Bytes;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 /// A client that sends one request again and again, each time once the last has been answered.
+/// Each read gives one of the request's packets. One that does not fit is used up, so a request that
+/// is repeated must have small ones.
 pub struct Scripted {
-    request: Vec<u8>,
-    count: usize,
+    packets: Vec<Bytes>,
+    next_packet: usize,
+    pub count: usize,
     sent: usize,
     pub answered: usize,
     reader: Option<Waker>,
 }
 
 impl Scripted {
-    pub fn new(request: Vec<u8>, count: usize) -> Self {
+    pub fn new(packets: Vec<Bytes>, count: usize) -> Self {
         Self {
-            request,
+            packets,
+            next_packet: 0,
             count,
             sent: 0,
             answered: 0,
@@ -38,8 +43,15 @@ impl AsyncRead for Scripted {
             return Poll::Pending;
         }
         if self.sent < self.count {
-            self.sent += 1;
-            buf.put_slice(&self.request);
+            let next = self.next_packet;
+            let packet = &mut self.packets[next];
+            if packet.len() > buf.remaining() {
+                buf.put_slice(&packet.split_to(buf.remaining()));
+                return Poll::Ready(Ok(()));
+            }
+            buf.put_slice(packet);
+            self.next_packet = (next + 1) % self.packets.len();
+            self.sent += usize::from(self.next_packet == 0);
         }
         Poll::Ready(Ok(()))
     }
