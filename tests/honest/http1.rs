@@ -3,6 +3,7 @@
 use std::io;
 use std::time::Duration;
 
+use futures_util::future::join;
 use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::io::{BufReader, DuplexStream};
 use tokio::sync::watch;
@@ -43,7 +44,7 @@ pub async fn run(scenario: &Scenario, io: DuplexStream, log: &Log) {
         }
         io::Result::Ok(())
     };
-    drop(futures_util::future::join(write, read).await);
+    drop(join(write, read).await);
 }
 
 fn head(protocol: Protocol, exchange: &Exchange, id: usize) -> String {
@@ -93,8 +94,10 @@ async fn send(
     let pieces = body.chunks(exchange.piece).map(Some).chain([None]);
     for (count, piece) in pieces.enumerate() {
         if count == exchange.pause.1 && exchange.pause.0 > 0 {
-            to.write_all(&std::mem::take(&mut wire)).await?;
-            wait(exchange.pause.0).await;
+            let before = std::mem::take(&mut wire);
+            join(to.write_all(&before), wait(exchange.pause.0))
+                .await
+                .0?;
         }
         match (piece, exchange.declared) {
             (piece, true) => wire.extend(piece.unwrap_or_default()),
