@@ -111,7 +111,7 @@ impl ResponseExt for Response {
         let limit: Limit = limit.into();
         async move {
             let (head, body) = limited(self, limit)?.into_parts();
-            let whole: Body = collect(body, limit.as_u64(), Body::wrap).await?;
+            let whole: Body = collect(body, limit.as_u64(), |_, whole| Body::wrap(whole)).await?;
             Ok(http::Response::from_parts(head, whole).into())
         }
     }

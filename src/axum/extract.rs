@@ -8,7 +8,7 @@ use axum_core::response::{IntoResponse, Response};
 
 use crate::Limit;
 use crate::parse::{self, Payload, Problem, Source};
-use crate::server::{RequestBody, enter};
+use crate::server::{Entrant, RequestBody, enter};
 
 /// Extracts a JSON body with [`parse::json`], or answers with one.
 ///
@@ -155,9 +155,8 @@ fn under_layer(
     request: Request,
     source: Source,
 ) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
-    let refuse = |_, error| Err(Problem::unread(source, error));
-    let request: Request<RequestBody<Body>> =
-        enter(None, request, |_, request| Ok(request), refuse)?;
+    let (_, entered) = enter(Entrant::Collector, request);
+    let request = entered.map_err(|error| Problem::unread(source, error))?;
     let limit: Limit = request.body().limit();
     Ok((request, limit))
 }

@@ -22,11 +22,11 @@ const EMPTY_FRAMES_PER_YIELD: u32 = 64;
 /// Reads all of `body`, which must fail by itself before it yields more than `room` bytes, and
 /// passes the result through `finish`.
 #[inline]
-pub(crate) fn collect<B: Body, T, F: Fn(BufferedBody) -> T>(
+pub(crate) fn collect<B: Body, T>(
     body: B,
     room: u64,
-    finish: F,
-) -> Collect<B, B::Data, F> {
+    finish: fn(&B, BufferedBody) -> T,
+) -> Collect<B, B::Data, T> {
     Collect {
         collector: Collector::new(room, &body.size_hint()),
         body,
@@ -37,16 +37,16 @@ pub(crate) fn collect<B: Body, T, F: Fn(BufferedBody) -> T>(
 pin_project_lite::pin_project! {
     /// As an `async fn` this would hold three copies of the body, and for a small body moving them
     /// costs more than reading it.
-    pub(crate) struct Collect<B, D, F> {
+    pub(crate) struct Collect<B, D, T> {
         #[pin]
         body: B,
         // `D` is the body's data, named apart so that holding this needs no bound on `B`.
         collector: Collector<D>,
-        finish: F,
+        finish: fn(&B, BufferedBody) -> T,
     }
 }
 
-impl<B: Body, T, F: Fn(BufferedBody) -> T> Future for Collect<B, B::Data, F> {
+impl<B: Body, T> Future for Collect<B, B::Data, T> {
     type Output = Result<T, B::Error>;
 
     #[inline]
@@ -55,7 +55,7 @@ impl<B: Body, T, F: Fn(BufferedBody) -> T> Future for Collect<B, B::Data, F> {
         (this
             .collector
             .poll(cx, |cx| this.body.as_mut().poll_frame(cx)))
-        .map_ok(this.finish)
+        .map_ok(|whole| (this.finish)(&this.body, whole))
     }
 }
 

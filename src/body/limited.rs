@@ -7,7 +7,6 @@ use bytes::Bytes;
 use http::{Request, Response};
 use http_body::{Body, Frame, SizeHint};
 
-use super::BufferedBody;
 use super::collect::collect;
 use super::declared::{declared_size, hinted_size, is_bodiless};
 use crate::meter::{Meter, accessors};
@@ -99,7 +98,7 @@ impl<B: Body> LimitedBody<B> {
         B::Error: Into<BoxError>,
     {
         let room: u64 = self.remaining();
-        collect(self, room, BufferedBody::into_data)
+        collect(self, room, |_, whole| whole.into_data())
     }
 }
 

@@ -23,3 +23,13 @@ pub use replay::{ReplayBody, buffer_or_pass};
 pub(crate) type Next = Option<Result<http_body::Frame<bytes::Bytes>, crate::Error>>;
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) type PolledFrame = std::task::Poll<Next>;
+
+/// The size of the data that a poll has given, if it has.
+#[cfg(any(feature = "tower", feature = "hyper"))]
+#[inline]
+pub(crate) fn data_len(polled: &PolledFrame) -> Option<usize> {
+    match polled {
+        std::task::Poll::Ready(Some(Ok(frame))) => frame.data_ref().map(|data| data.len()),
+        _ => None,
+    }
+}

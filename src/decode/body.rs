@@ -13,7 +13,7 @@ use crate::body::collect::collect;
 use crate::body::declared::{declared_size, has_body, is_bodiless};
 use crate::body::replay::into_bytes;
 use crate::meter::{Meter, accessors};
-use crate::{BoxError, BufferedBody, Cap, Error, Limit, LimitedBody};
+use crate::{BoxError, Cap, Error, Limit, LimitedBody};
 
 pin_project_lite::pin_project! {
     /// A body that undoes its Content-Encoding, with separate caps on wire bytes and decoded bytes.
@@ -132,7 +132,7 @@ impl<B: Body> DecodedBody<B> {
         B::Error: Into<BoxError>,
     {
         let room: u64 = self.remaining();
-        collect(self, room, BufferedBody::into_data)
+        collect(self, room, |_, whole| whole.into_data())
     }
 }
 

@@ -1,10 +1,11 @@
 //! Watches a stream of frames.
 
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use super::format::Records;
 use super::watcher::Watcher;
-use crate::body::{Next, PolledFrame};
+use crate::Error;
+use crate::body::PolledFrame;
 use crate::check::Checker;
 
 #[derive(Debug)]
@@ -20,18 +21,31 @@ impl FrameWatcher {
         cx: &mut Context<'_>,
         source: impl FnOnce(&mut Context<'_>) -> PolledFrame,
     ) -> PolledFrame {
-        self.0.status()?;
-        let mut next: Next = ready!(source(cx));
-        match next
-            .as_mut()
-            .map(|frame| frame.as_mut().map(|it| it.data_mut()))
-        {
-            Some(Ok(Some(data))) if !data.is_empty() => data.truncate(self.0.take(data)?),
-            Some(Ok(Some(_)) | Err(_)) => {}
+        self.status()?;
+        let mut polled = source(cx);
+        self.watch(&mut polled)?;
+        polled
+    }
+
+    /// Fails if all that came before a refusal has been delivered. The source is then not to be read.
+    pub(crate) fn status(&self) -> Result<(), Error> {
+        self.0.status()
+    }
+
+    /// Cuts a frame short at a refusal, or fails if none of it may pass.
+    pub(crate) fn watch(&mut self, polled: &mut PolledFrame) -> Result<(), Error> {
+        let data = match polled {
+            Poll::Ready(Some(Ok(frame))) => frame.data_mut(),
+            Poll::Ready(None) => None,
+            Poll::Ready(Some(Err(_))) | Poll::Pending => return Ok(()),
+        };
+        match data {
+            Some(data) if data.is_empty() => {}
+            Some(data) => data.truncate(self.0.take(data)?),
             // Trailers or the end: no more data can come.
-            Some(Ok(None)) | None => drop(self.0.take(&[])?),
+            None => drop(self.0.take(&[])?),
         }
-        Poll::Ready(next)
+        Ok(())
     }
 
     /// Whether what the source says of its size and its end still holds.

@@ -12,7 +12,7 @@ use super::outcome::Outcome;
 use super::policy::Rules;
 use super::policy::settings::{Hook, Kind, Render, Setting, Settings};
 use super::rejection::RejectionBody;
-use super::run::service::BodyLimit;
+use super::service::BodyLimit;
 use crate::{BoxError, Error, Limit};
 
 /// Limits request bodies, and sees to it that the client gets the right answer.
@@ -124,7 +124,7 @@ impl BodyLimitLayer {
     ///
     /// It is called exactly once for each request that reaches this layer with a body, whether that
     /// was read, refused, dropped or cut off, and also if the handler was cancelled or panicked. The
-    /// call comes once the handler has answered and let go of the body, on whichever task is last,
+    /// call comes once the handler has responded and dropped the body, on whichever task is last,
     /// so it should not block.
     ///
     /// Nested layers do not replace it, and it cannot change the response, even by panicking. Setting

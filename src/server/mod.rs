@@ -20,25 +20,32 @@
 //! # }
 //! ```
 
-mod grpc;
+mod buffer;
+mod entry;
+mod future;
 mod guards;
 mod layer;
 mod outcome;
 mod policy;
 mod rejection;
-mod run;
+mod request;
+mod response;
+mod service;
+mod state;
 mod sync;
+#[cfg(test)]
+mod tests;
 
+pub use buffer::{BufferBody, BufferBodyFuture, BufferBodyLayer};
+#[cfg(all(feature = "axum", any(feature = "json", feature = "form")))]
+pub(crate) use entry::{Entrant, enter};
+pub use future::BodyLimitFuture;
 pub use guards::budget::Budget;
 pub use guards::linger::Linger;
 pub use guards::pace::Pace;
 pub use layer::BodyLimitLayer;
 pub use outcome::Outcome;
 pub use rejection::Rejection;
-pub use run::buffer::{BufferBody, BufferBodyFuture, BufferBodyLayer};
-#[cfg(all(feature = "axum", any(feature = "json", feature = "form")))]
-pub(crate) use run::entry::enter;
-pub use run::future::BodyLimitFuture;
-pub use run::request_body::RequestBody;
-pub use run::response_body::ResponseBody;
-pub use run::service::BodyLimit;
+pub use request::body::RequestBody;
+pub use response::body::ResponseBody;
+pub use service::BodyLimit;

@@ -4,8 +4,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use http::header::VARY;
-use http::{HeaderMap, StatusCode};
+use http::StatusCode;
 use http_body::{Body, Frame, SizeHint};
 use http_body_util::BodyExt;
 use http_body_util::combinators::UnsyncBoxBody;
@@ -42,21 +41,6 @@ impl Rejection {
     /// Why the request was refused.
     pub fn error(&self) -> &Error {
         self.error.get()
-    }
-}
-
-/// Carries over what holds for any answer to the request, so that a browser may read this one.
-/// Everything else was said of a success that did not happen.
-pub(super) fn keep_cors_headers(replaced: &HeaderMap, rejection: &mut HeaderMap) {
-    for name in replaced.keys() {
-        let is_cors: bool = name.as_str().starts_with("access-control-");
-        if name == VARY || (is_cors && !rejection.contains_key(name)) {
-            for value in replaced.get_all(name) {
-                if !rejection.get_all(name).iter().any(|known| known == value) {
-                    rejection.append(name, value.clone());
-                }
-            }
-        }
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::PoisonError;
 #[cfg(test)]
 use loom::sync as source;
 pub(super) use source::MutexGuard;
-pub(super) use source::atomic::{AtomicU64, AtomicUsize};
+pub(super) use source::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 /// A mutex that a panic does not poison: what it guards is valid after every statement.
 #[derive(Debug, Default)]

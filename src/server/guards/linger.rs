@@ -1,11 +1,11 @@
 //! Reads and discards the rest of an upload that has been answered early.
 
+use std::future::poll_fn;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http_body::Body;
-use http_body_util::BodyExt;
-use http_body_util::combinators::UnsyncBoxBody;
+use http_body::Frame;
 use tokio::runtime::Handle;
 use tokio::task::AbortHandle;
 use tokio::time::timeout;
@@ -82,14 +82,16 @@ impl Linger {
 
     /// Starts the task, if there is a runtime to run it.
     pub(crate) fn start(self, unread: Unread) -> Option<AbortHandle> {
-        let runtime: Handle = Handle::try_current().ok()?;
+        let runtime = Handle::try_current().ok()?;
         let task = async move { timeout(self.deadline, self.drain(unread)).await };
         Some(runtime.spawn(task).abort_handle())
     }
 
-    async fn drain(self, Unread(mut body): Unread) {
-        let mut meter: Meter = Meter::new(self.limit, Cap::Size);
-        while let Ok(Some(Ok(frame))) = timeout(self.idle_timeout, body.frame()).await {
+    async fn drain(self, mut unread: Unread) {
+        let mut meter = Meter::new(self.limit, Cap::Size);
+        while let Ok(Some(Ok(frame))) =
+            timeout(self.idle_timeout, poll_fn(&mut unread.frames)).await
+        {
             if meter.count_frame(&frame).is_err() {
                 break;
             }
@@ -105,16 +107,51 @@ impl Default for Linger {
 }
 
 /// The rest of an upload.
-#[derive(Debug)]
-pub(crate) struct Unread(UnsyncBoxBody<Bytes, ()>);
+pub(crate) struct Unread {
+    pub(crate) size: Option<u64>,
+    frames: Box<dyn FnMut(&mut Context<'_>) -> Polled<()> + Send>,
+}
+
+type Polled<E> = Poll<Option<Result<Frame<Bytes>, E>>>;
 
 impl Unread {
-    pub(crate) fn new(body: impl Body<Data = Bytes> + Send + 'static) -> Self {
-        Self(body.map_err(drop).boxed_unsync())
+    pub(crate) fn new<E>(
+        size: Option<u64>,
+        mut frames: impl FnMut(&mut Context<'_>) -> Polled<E> + Send + 'static,
+    ) -> Self {
+        let frames = Box::new(move |cx: &mut Context<'_>| frames(cx).map_err(drop));
+        Self { size, frames }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::time::{Instant, interval};
+
+    use super::*;
+
+    /// The seconds for which `linger` drains a byte every `gap` seconds.
+    async fn drains_for(linger: Linger, gap: u64) -> u64 {
+        let (start, mut ticks) = (Instant::now(), interval(Duration::from_secs(gap)));
+        let byte = |_| Some(Ok::<_, ()>(Frame::data("x".into())));
+        let unread = Unread::new(None, move |cx| ticks.poll_tick(cx).map(byte));
+        let task = linger.start(unread).unwrap();
+        while !task.is_finished() {
+            tokio::time::sleep(Duration::from_millis(99)).await;
+        }
+        start.elapsed().as_secs()
     }
 
-    /// Its size, where that is known.
-    pub(crate) fn size(&self) -> Option<u64> {
-        self.0.size_hint().exact()
+    #[tokio::test(start_paused = true)]
+    async fn it_stops_at_the_first_of_its_caps() {
+        assert_eq!(drains_for(Linger::new().limit(7), 1).await, 7);
+        assert_eq!(drains_for(Linger::new(), 6).await, 5);
+        assert_eq!(drains_for(Linger::new(), 4).await, 30);
+    }
+
+    #[test]
+    fn it_needs_a_runtime() {
+        let unread = Unread::new::<()>(None, |_| Poll::Pending);
+        assert!(Linger::new().start(unread).is_none());
     }
 }

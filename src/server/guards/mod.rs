@@ -1,7 +1,8 @@
-//! The protections other than size. Each stands alone, and knows nothing of layers or of the others.
+//! The protections other than size. Each stands alone, and knows nothing of layers.
 
 pub(super) mod budget;
 pub(super) mod compact;
 pub(super) mod linger;
 pub(super) mod pace;
-mod stopwatch;
+pub(super) mod stopwatch;
+pub(super) mod tie;

@@ -1,15 +1,19 @@
 //! Limits on how slowly a body may arrive.
 
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::Context;
 use std::time::Duration;
 
 use tokio::runtime::Handle;
 use tokio::time::{Instant, Sleep, sleep_until};
 
-use super::stopwatch::{Stopwatch, TICK};
-use crate::body::PolledFrame;
-use crate::{Error, TooSlow};
+use super::stopwatch::Lap;
+use crate::TooSlow;
+
+/// The longest that a waiting body goes without its rules being checked.
+const TICK: Duration = Duration::from_secs(1);
+/// A tick that is this much overdue shows that the server was not running.
+const LATE: Duration = Duration::from_millis(20);
 
 /// How slowly a request body may arrive before it is refused with a 408.
 ///
@@ -84,29 +88,8 @@ impl Pace {
         self.deadline = Some(deadline);
         self
     }
-}
 
-/// Holds one body to a [`Pace`].
-#[derive(Debug)]
-pub(crate) struct Pacer {
-    pace: Pace,
-    /// When the deadline falls, if there is one.
-    due: Option<Instant>,
-    received: u64,
-    stopwatch: Stopwatch,
-    /// What the stopwatch read when the last byte came.
-    waited_at_last_byte: Duration,
-    timer: Option<Pin<Box<Sleep>>>,
-}
-
-impl Pace {
-    #[inline]
-    pub(crate) fn has_deadline(&self) -> bool {
-        self.deadline.is_some()
-    }
-
-    /// When the deadline of a request that arrives now falls. Without one the clock is not read,
-    /// and a [`Pacer`] has nothing to do until the body first has to wait.
+    /// When the deadline of a request that arrives now falls. Without one the clock is not read.
     #[inline]
     pub(crate) fn due_from_now(&self) -> Option<Instant> {
         self.deadline
@@ -114,43 +97,79 @@ impl Pace {
     }
 }
 
+/// Holds one body to a [`Pace`].
+pub(crate) struct Pacer {
+    pace: Pace,
+    /// When the deadline falls, if there is one.
+    due: Option<Instant>,
+    received: u64,
+    waited: Duration,
+    waited_at_last_byte: Duration,
+    missed_a_tick: bool,
+    tick: Option<Tick>,
+}
+
+/// The next check of the rules. None can be broken before it.
+struct Tick {
+    timer: Pin<Box<Sleep>>,
+    waiting_since: Instant,
+}
+
 impl Pacer {
     /// For a body of which `received` bytes have come without any waiting.
-    pub(crate) fn new(pace: Pace, due: Option<Instant>, received: u64) -> Box<Self> {
-        Box::new(Self {
+    pub(crate) fn new(pace: Pace, due: Option<Instant>, received: u64) -> Self {
+        Self {
             pace,
             due,
             received,
-            stopwatch: Stopwatch::new(),
+            waited: Duration::ZERO,
             waited_at_last_byte: Duration::ZERO,
-            timer: None,
-        })
+            missed_a_tick: false,
+            tick: None,
+        }
     }
 
-    pub(crate) fn enforces(&self, pace: Pace, due: Option<Instant>) -> bool {
-        (self.pace, self.due) == (pace, due)
+    pub(crate) fn rules(&self) -> (Pace, Option<Instant>) {
+        (self.pace, self.due)
     }
 
-    pub(crate) fn poll_frame(
+    /// Takes in a poll of the body, which has given `len` bytes of data if any.
+    #[inline]
+    pub(crate) fn check(
         &mut self,
         cx: &mut Context<'_>,
-        source: &mut dyn FnMut(&mut Context<'_>) -> PolledFrame,
-    ) -> PolledFrame {
-        let polled: PolledFrame = self.stopwatch.poll(cx, source);
-        let broken: Option<TooSlow> = match &polled {
-            Poll::Pending => self.keep_waiting(cx).err(),
-            Poll::Ready(Some(Ok(frame))) => frame
-                .data_ref()
-                .and_then(|data| self.receive(data.len()).err()),
-            Poll::Ready(_) => None,
-        };
-        broken.map_or(polled, |rule| Poll::Ready(Some(Err(Error::TooSlow(rule)))))
+        lap: Lap,
+        len: Option<usize>,
+    ) -> Result<(), TooSlow> {
+        if !lap.waited.is_zero() {
+            self.add_wait(lap.waited);
+        }
+        match (lap.pending_at, len) {
+            (Some(now), _) => self.keep_waiting(cx, now),
+            (None, Some(len)) => self.receive(len),
+            (None, None) => Ok(()),
+        }
     }
 
+    /// A paused server delays the wake-up itself, so a wait counts only up to the tick that should
+    /// have ended it.
+    #[inline]
+    fn add_wait(&mut self, mut waited: Duration) {
+        if let (true, Some(tick)) = (waited > LATE, &self.tick) {
+            let until_tick = tick.timer.deadline() - tick.waiting_since;
+            if waited > until_tick + LATE {
+                waited = until_tick;
+                self.missed_a_tick = true;
+            }
+        }
+        self.waited += waited;
+    }
+
+    #[inline]
     fn receive(&mut self, len: usize) -> Result<(), TooSlow> {
         if len > 0 {
             self.received = self.received.saturating_add(len as u64);
-            self.waited_at_last_byte = self.stopwatch.waited();
+            self.waited_at_last_byte = self.waited;
         }
         match self.due.zip(self.pace.deadline) {
             Some((due, limit)) if Instant::now() > due => Err(TooSlow::Deadline(limit)),
@@ -158,53 +177,118 @@ impl Pacer {
         }
     }
 
-    /// Fails if the client's time is up, and otherwise has the task woken to look again.
-    fn keep_waiting(&mut self, cx: &mut Context<'_>) -> Result<(), TooSlow> {
-        let now: Instant = Instant::now();
-        let left: Duration = match self.time_left(now) {
+    /// Fails if the client's time is up, and otherwise has the task woken at the next tick.
+    #[inline]
+    fn keep_waiting(&mut self, cx: &mut Context<'_>, now: Instant) -> Result<(), TooSlow> {
+        if self
+            .tick
+            .as_ref()
+            .is_none_or(|it| it.timer.deadline() <= now)
+        {
+            self.check_rules(now)?;
+        }
+        if let Some(tick) = &mut self.tick {
+            tick.waiting_since = now;
+            if tick.timer.as_mut().poll(cx).is_ready() {
+                cx.waker().wake_by_ref();
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn check_rules(&mut self, now: Instant) -> Result<(), TooSlow> {
+        self.tick = match self.time_left(now) {
             Some((Duration::ZERO, rule)) => return Err(rule),
-            Some((left, _)) if Handle::try_current().is_ok() => left,
-            _ => return Ok(()),
+            Some((left, _)) if Handle::try_current().is_ok() => Some(Tick {
+                timer: Box::pin(sleep_until(now + left.min(TICK))),
+                waiting_since: now,
+            }),
+            _ => None,
         };
-        let tick: Instant = now + left.min(TICK);
-        let timer = self
-            .timer
-            .get_or_insert_with(|| Box::pin(sleep_until(tick)));
-        // Moving a timer is dear, and one that fires early does no harm.
-        if timer.deadline() <= now || timer.deadline() > tick {
-            timer.as_mut().reset(tick);
-        }
-        self.stopwatch.expect_tick(timer.deadline());
-        if timer.as_mut().poll(cx).is_ready() {
-            cx.waker().wake_by_ref();
-        }
         Ok(())
     }
 
     /// How much longer the client may stay silent, and the rule that says so.
     fn time_left(&self, now: Instant) -> Option<(Duration, TooSlow)> {
-        let waited: Duration = self.stopwatch.waited();
         // After a pause, what the client sent meanwhile may not have been read yet. The extra time
         // is given once, so that a server that is always late still refuses a trickler.
-        let extra: Duration = TICK * u32::from(self.stopwatch.missed_a_tick());
+        let extra = TICK * u32::from(self.missed_a_tick);
         let left = |allowed: Duration, used| allowed.saturating_add(extra).saturating_sub(used);
 
-        let idle = self.pace.idle_timeout.map(|timeout| {
-            let silence: Duration = waited - self.waited_at_last_byte;
-            (left(timeout, silence), TooSlow::IdleTimeout(timeout))
-        });
+        let silence = self.waited - self.waited_at_last_byte;
+        let idle = (self.pace.idle_timeout)
+            .map(|timeout| (left(timeout, silence), TooSlow::IdleTimeout(timeout)));
         let rate = self.pace.min_rate.and_then(|(rate, grace)| {
             // A rate of zero earns infinite time, which is no rule.
             let earned = Duration::try_from_secs_f64(self.received as f64 / rate as f64).ok()?;
-            Some((left(earned.max(grace), waited), TooSlow::MinRate(rate)))
+            Some((left(earned.max(grace), self.waited), TooSlow::MinRate(rate)))
         });
-        let deadline = self
-            .due
-            .zip(self.pace.deadline)
+        let deadline = (self.due.zip(self.pace.deadline))
             .map(|(due, limit)| (due.saturating_duration_since(now), TooSlow::Deadline(limit)));
         [idle, rate, deadline]
             .into_iter()
             .flatten()
             .min_by_key(|&(left, _)| left)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::task::Waker;
+
+    use super::*;
+
+    /// Waits for `millis`, with the server running or paused, and then finds the body pending.
+    async fn wait(pacer: &mut Pacer, millis: u64) -> Result<(), TooSlow> {
+        let waited = Duration::from_millis(millis);
+        tokio::time::advance(waited).await;
+        let pending_at = Some(Instant::now());
+        pacer.check(
+            &mut Context::from_waker(Waker::noop()),
+            Lap { waited, pending_at },
+            None,
+        )
+    }
+
+    /// The half seconds of waiting that it takes to break a rule, with `len` bytes after each.
+    async fn lasts(pace: Pace, len: usize) -> (usize, TooSlow) {
+        let mut pacer = Pacer::new(pace, pace.due_from_now(), 0);
+        wait(&mut pacer, 0).await.unwrap();
+        for count in 1..1000 {
+            if let Err(rule) = wait(&mut pacer, 500)
+                .await
+                .and_then(|()| pacer.receive(len))
+            {
+                return (count, rule);
+            }
+        }
+        panic!("no rule is broken");
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn each_rule_is_broken_at_its_own_time() {
+        let (minute, ten) = (Duration::from_secs(60), Duration::from_secs(10));
+        assert_eq!(
+            lasts(Pace::standard(), 0).await,
+            (120, TooSlow::IdleTimeout(minute))
+        );
+        assert_eq!(
+            lasts(Pace::standard(), 119).await,
+            (120, TooSlow::MinRate(240))
+        );
+        assert_eq!(
+            lasts(Pace::standard().deadline(ten), 999).await,
+            (20, TooSlow::Deadline(ten))
+        );
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_pause_counts_as_one_tick_and_earns_one_more() {
+        let mut pacer = Pacer::new(Pace::new().idle_timeout(2 * TICK), None, 0);
+        wait(&mut pacer, 0).await.unwrap();
+        wait(&mut pacer, 99_000).await.unwrap();
+        wait(&mut pacer, 99_000).await.unwrap();
+        wait(&mut pacer, 99_000).await.unwrap_err();
     }
 }

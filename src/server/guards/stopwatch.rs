@@ -1,106 +1,137 @@
-//! Measures how long a source keeps its reader waiting.
+//! Measures the time spent waiting for the client, for the pace and the budget alike.
 
+use std::mem;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::server::sync::{Mutex, MutexGuard};
+use crate::server::sync::{AtomicBool, Mutex};
 
-/// The longest that a waiting reader goes without looking at the clock.
-pub(super) const TICK: Duration = Duration::from_secs(1);
-/// A tick that is this much overdue shows that the server was not running.
-const LATE: Duration = Duration::from_millis(20);
-
-/// Adds up the time from each `Pending` to the wake-up that follows it.
+/// Times each wait from a `Pending` to the wake-up that follows it.
 ///
 /// Stopping at the next poll instead would blame the client for a handler that did other work in
-/// between, as in a `select!`, and for an overloaded executor. A server that is paused delays the
-/// wake-up itself, so a wait counts only up to the tick that should have ended it.
-#[derive(Debug)]
-pub(super) struct Stopwatch {
-    waited: Duration,
-    pending_since: Option<Instant>,
-    next_tick: Option<Instant>,
-    missed_a_tick: bool,
-    relay: Arc<Relay>,
+/// between, as in a `select!`, and for an overloaded executor.
+pub(crate) struct Stopwatch {
+    wait: Arc<Wait>,
     waker: Waker,
 }
 
-impl Stopwatch {
-    pub(super) fn new() -> Self {
-        let relay: Arc<Relay> = Arc::default();
+/// What one poll adds to the measure.
+#[derive(Clone, Copy)]
+pub(crate) struct Lap {
+    /// The time waited since the poll before.
+    pub(crate) waited: Duration,
+    /// When this poll returned `Pending`, if it did.
+    pub(crate) pending_at: Option<Instant>,
+}
+
+impl Default for Stopwatch {
+    fn default() -> Self {
+        let wait = Arc::<Wait>::default();
         Self {
-            waited: Duration::ZERO,
-            pending_since: None,
-            next_tick: None,
-            missed_a_tick: false,
-            waker: relay.clone().into(),
-            relay,
+            waker: wait.clone().into(),
+            wait,
         }
-    }
-
-    /// The time waited, up to the last poll.
-    pub(super) fn waited(&self) -> Duration {
-        self.waited
-    }
-
-    pub(super) fn missed_a_tick(&self) -> bool {
-        self.missed_a_tick
-    }
-
-    /// Notes when a timer will have the source polled again.
-    pub(super) fn expect_tick(&mut self, at: Instant) {
-        self.next_tick = Some(at);
-    }
-
-    pub(super) fn poll<T>(
-        &mut self,
-        cx: &mut Context<'_>,
-        source: impl FnOnce(&mut Context<'_>) -> Poll<T>,
-    ) -> Poll<T> {
-        let woken: Option<Instant> = self.relay.arm(cx.waker());
-        if let Some(since) = self.pending_since.take() {
-            let mut until: Instant = woken.unwrap_or_else(Instant::now);
-            if let Some(tick) = self.next_tick.take().filter(|&tick| until > tick + LATE) {
-                (until, self.missed_a_tick) = (tick, true);
-            }
-            self.waited += until.saturating_duration_since(since);
-        }
-        let poll: Poll<T> = source(&mut Context::from_waker(&self.waker));
-        self.pending_since = poll.is_pending().then(Instant::now);
-        poll
     }
 }
 
-/// A waker that notes the time and passes the wake-up on.
-#[derive(Debug, Default)]
-struct Relay(Mutex<RelayState>);
+impl Stopwatch {
+    pub(crate) fn wait(&self) -> &Arc<Wait> {
+        &self.wait
+    }
 
-#[derive(Debug, Default)]
-struct RelayState {
+    /// The context in which to poll the source.
+    #[inline]
+    pub(crate) fn context(&self) -> Context<'_> {
+        self.wait.is_woken.store(false, Relaxed);
+        Context::from_waker(&self.waker)
+    }
+
+    /// Takes the result of that poll. If it is `Pending`, the source's wake-up will reach `task`.
+    #[inline]
+    pub(crate) fn lap<T>(&self, polled: &Poll<T>, task: &Waker) -> Lap {
+        let pending_at = polled.is_pending().then(Instant::now);
+        let mut timing = self.wait.timing.lock();
+        timing.stop();
+        let waited = mem::take(&mut timing.waited);
+        if pending_at.is_some() && self.wait.is_woken.load(Relaxed) {
+            drop(timing);
+            task.wake_by_ref();
+        } else if pending_at.is_some() {
+            timing.since = pending_at;
+            timing.task = Some(task.clone());
+        }
+        Lap { waited, pending_at }
+    }
+}
+
+/// The waker that the source is given. Other threads can see from it whether a wait is going on.
+#[derive(Default)]
+pub(crate) struct Wait {
+    /// A wake-up can come before the poll has returned.
+    is_woken: AtomicBool,
+    timing: Mutex<Timing>,
+}
+
+#[derive(Default)]
+struct Timing {
+    since: Option<Instant>,
+    waited: Duration,
     task: Option<Waker>,
-    woken: Option<Instant>,
 }
 
-impl Relay {
-    /// Passes the next wake-up to `task`, and returns the time of the last one.
-    fn arm(&self, task: &Waker) -> Option<Instant> {
-        let mut state: MutexGuard<'_, RelayState> = self.0.lock();
-        state.task = Some(task.clone());
-        state.woken.take()
+impl Timing {
+    #[inline]
+    fn stop(&mut self) {
+        if let Some(since) = self.since.take() {
+            self.waited = since.elapsed();
+        }
     }
 }
 
-impl Wake for Relay {
+impl Wait {
+    pub(super) fn since(&self) -> Option<Instant> {
+        self.timing.lock().since
+    }
+}
+
+impl Wake for Wait {
     fn wake(self: Arc<Self>) {
-        let mut state: MutexGuard<'_, RelayState> = self.0.lock();
-        state.woken.get_or_insert_with(Instant::now);
-        let task: Option<Waker> = state.task.take();
-        drop(state);
+        self.is_woken.store(true, Relaxed);
+        let mut timing = self.timing.lock();
+        timing.stop();
+        let task = timing.task.take();
+        drop(timing);
         if let Some(task) = task {
             task.wake();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Task(std::sync::atomic::AtomicBool);
+
+    impl Wake for Task {
+        fn wake(self: Arc<Self>) {
+            self.0.store(true, Relaxed);
+        }
+    }
+
+    #[test]
+    fn a_wake_up_that_races_with_the_poll_reaches_the_task_and_ends_the_wait() {
+        loom::model(|| {
+            let (stopwatch, task) = (Stopwatch::default(), Arc::new(Task(false.into())));
+            let waker = stopwatch.context().waker().clone();
+            let source = loom::thread::spawn(|| waker.wake());
+            stopwatch.lap(&Poll::<()>::Pending, &task.clone().into());
+            source.join().unwrap();
+            assert!(task.0.load(Relaxed) && stopwatch.wait.since().is_none());
+        });
     }
 }

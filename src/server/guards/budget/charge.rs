@@ -3,14 +3,14 @@
 use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::task::Waker;
+use std::task::Wake;
 
-use bytes::Bytes;
 use tokio::time::Instant;
 
 use super::progress::Progress;
 use super::watchlist::Watchlist;
 use crate::meter::Meter;
+use crate::server::guards::stopwatch::{Lap, Wait};
 use crate::server::sync::{AtomicU64, Mutex, MutexGuard};
 use crate::{Cap, Error, OverBudget};
 
@@ -32,7 +32,7 @@ impl Pool {
     /// the count again. The caller holds no charge's lock.
     fn take_back(&self, now: Instant) -> bool {
         let stalled = |charge: &Charge| {
-            let holding: MutexGuard<'_, Holding> = charge.holding.lock();
+            let holding = charge.holding.lock();
             holding.is_stalled(now).then_some(holding.bytes)
         };
         let Some(found) = self.waiting.next(now, stalled) else {
@@ -64,10 +64,7 @@ struct Holding {
     /// A charge that has been refused holds nothing, for good.
     refused: bool,
     progress: Progress,
-    /// Whether the client decides when the body is next read, even while nobody is waiting for it.
-    answered: bool,
     listed: bool,
-    reader: Option<Waker>,
 }
 
 impl Holding {
@@ -95,14 +92,19 @@ impl Charge {
 
     /// Holds `received` bytes in all, of a body that has `declared` its size. Every layer reports its
     /// own count and the largest one stands, which is how a byte that passes several is charged once.
-    pub(crate) fn raise_to(&self, received: u64, declared: u64, now: Instant) -> Result<(), Error> {
+    pub(crate) fn raise_to(
+        &self,
+        received: u64,
+        declared: u64,
+        now: impl Fn() -> Instant,
+    ) -> Result<(), Error> {
         let (bytes, limit) = (
             received.saturating_sub(self.prepaid),
             self.refusal.limit.as_u64(),
         );
-        let mut last_try: bool = false;
+        let mut last_try = false;
         loop {
-            let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
+            let mut holding = self.holding.lock();
             holding.size = holding.size.max(received).max(declared);
             if holding.refused {
                 return Err(self.error(&holding, declared));
@@ -114,9 +116,9 @@ impl Charge {
             last_try |= holding.size > limit;
             // Failing and giving back are one step. Otherwise requests that each hold a part of the
             // budget could all fail at once.
-            let mut fits: bool = false;
+            let mut fits = false;
             let _ = self.pool.used.fetch_update(Relaxed, Relaxed, |used| {
-                let others: u64 = used - holding.bytes;
+                let others = used - holding.bytes;
                 fits = bytes <= limit - others;
                 match fits {
                     true => Some(others + bytes),
@@ -128,75 +130,39 @@ impl Charge {
                 return Ok(());
             }
             if last_try {
-                (holding.bytes, holding.refused) = (0, true);
+                holding.bytes = 0;
+                holding.refused = true;
                 return Err(self.error(&holding, declared));
             }
             drop(holding);
-            last_try = !self.pool.take_back(now);
+            last_try = !self.pool.take_back(now());
         }
     }
 
-    /// The body's `reader` is waiting for the client, and is woken if the bytes are taken back.
-    pub(super) fn wait_for_client(self: &Arc<Self>, reader: &Waker, now: Instant) {
-        let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
-        if holding.refused {
-            drop(holding);
-            return reader.wake_by_ref();
-        }
-        holding.reader = Some(reader.clone());
-        self.start_waiting(holding, now);
-    }
-
-    /// The wait is over, and has brought `len` bytes so far.
-    pub(super) fn hear_from_client(&self, len: usize, now: Instant) {
-        let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
-        let held: u64 = holding.bytes;
-        holding.reader = None;
-        holding.progress.receive(len, held, now);
-        if !holding.answered {
-            holding.progress.stop_waiting(now);
+    /// A poll of the upload has given `len` bytes. Its `wait` is woken if the bytes are taken back.
+    pub(crate) fn upload_polled(self: &Arc<Self>, wait: &Arc<Wait>, lap: Lap, len: usize) {
+        let mut holding = self.holding.lock();
+        let held = holding.bytes;
+        holding.progress.receive(lap.waited, len, held);
+        if lap.pending_at.is_some() {
+            holding.progress.upload.get_or_insert_with(|| wait.clone());
+            self.join_watchlist(holding);
         }
     }
 
-    /// Whether the response has something to send, and waits for the client to read it.
-    pub(crate) fn response_waits(self: &Arc<Self>, waits: bool, now: Instant) {
-        let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
-        let waited = mem::replace(&mut holding.answered, waits);
-        if waits {
-            self.start_waiting(holding, now);
-        } else if waited && holding.reader.is_none() {
-            holding.progress.stop_waiting(now);
-        }
+    /// Whether the response has more to send, and waits for the client to read it.
+    pub(crate) fn response_waits(self: &Arc<Self>, waits: bool) {
+        let mut holding = self.holding.lock();
+        holding.progress.response_waits(waits);
+        self.join_watchlist(holding);
     }
 
     /// No more of the upload will be read, so there is no reader to refuse.
-    pub(crate) fn end_upload(&self, now: Instant) {
-        let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
-        (holding.answered, holding.reader) = (false, None);
-        holding.progress.stop_waiting(now);
+    pub(crate) fn upload_ended(&self) {
+        self.holding.lock().progress = Progress::default();
     }
 
-    /// Keeps this charge for as long as any part of `buffer` lives.
-    pub(crate) fn attach(self: Arc<Self>, buffer: Bytes) -> Bytes {
-        struct Charged {
-            buffer: Bytes,
-            _charge: Arc<Charge>,
-        }
-
-        impl AsRef<[u8]> for Charged {
-            fn as_ref(&self) -> &[u8] {
-                &self.buffer
-            }
-        }
-
-        Bytes::from_owner(Charged {
-            buffer,
-            _charge: self,
-        })
-    }
-
-    fn start_waiting(self: &Arc<Self>, mut holding: MutexGuard<'_, Holding>, now: Instant) {
-        holding.progress.start_waiting(now);
+    fn join_watchlist(self: &Arc<Self>, mut holding: MutexGuard<'_, Holding>) {
         if !mem::replace(&mut holding.listed, true) {
             // A search locks charges while it holds the list.
             drop(holding);
@@ -205,21 +171,21 @@ impl Charge {
     }
 
     fn take_back_if_stalled(&self, now: Instant) {
-        let mut holding: MutexGuard<'_, Holding> = self.holding.lock();
+        let mut holding = self.holding.lock();
         if holding.is_stalled(now) {
             holding.refused = true;
             self.pool
                 .used
                 .fetch_sub(mem::take(&mut holding.bytes), Relaxed);
-            let reader: Option<Waker> = holding.reader.take();
+            let wait = holding.progress.upload.clone();
             drop(holding);
-            reader.into_iter().for_each(Waker::wake);
+            wait.into_iter().for_each(Wake::wake);
         }
     }
 
     /// Trying again is no use to a body that is larger than the whole budget.
     fn error(&self, holding: &Holding, declared: u64) -> Error {
-        let mut whole: Meter = Meter::new(self.refusal.limit, Cap::Budget);
+        let mut whole = Meter::new(self.refusal.limit, Cap::Budget);
         match whole.declare(declared) {
             Err(error) => error.into(),
             Ok(()) if holding.size > whole.remaining() => whole.exceed().into(),

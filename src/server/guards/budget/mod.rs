@@ -1,7 +1,6 @@
 //! A cap on the body bytes of all requests in flight.
 
 mod charge;
-mod listener;
 mod progress;
 #[cfg(test)]
 mod tests;
@@ -14,14 +13,13 @@ use std::time::Duration;
 
 pub(crate) use charge::Charge;
 use charge::Pool;
-pub(crate) use listener::Listener;
 
 use crate::{Limit, OverBudget};
 
 /// A cap on the body bytes of all requests in flight. Clones share one count.
 ///
 /// A request is charged for bytes as they are read, never for what it declares. It gets them back
-/// once its handler has answered and let go of the body. The buffer that
+/// once its handler has responded and dropped the body. The buffer that
 /// [`BufferBodyLayer`](crate::server::BufferBodyLayer) or
 /// [`RequestBody::bytes`](crate::server::RequestBody::bytes) fills stays charged for as long as it
 /// lives, wherever it goes. A route that streams its body keeps little of it, so give that route
@@ -32,8 +30,7 @@ use crate::{Limit, OverBudget};
 /// Nothing waits. If a frame does not fit, bytes are taken back from stalled uploads, the largest
 /// first, and those get a 503. An upload has stalled when it has kept the server waiting for 1.5
 /// seconds without sending a 32nd of what it holds, or 1 KiB if that is more. If there is none, the
-/// request
-/// whose frame does not fit gets the 503, and its bytes go straight to the others, so that some finish.
+/// request whose frame does not fit gets the 503, and its bytes go to the others, so that some finish.
 /// A body larger than the whole budget gets a 413 in place of the 503, since trying again cannot
 /// help it.
 ///
@@ -86,7 +83,7 @@ impl Budget {
 
     /// What `Retry-After` asks for, rounded up to whole seconds. The default is one second.
     pub fn retry_after(mut self, delay: Duration) -> Self {
-        let part: u64 = (delay.subsec_nanos() > 0).into();
+        let part = (delay.subsec_nanos() > 0).into();
         self.refusal.retry_after_secs = delay.as_secs().saturating_add(part);
         self
     }
@@ -108,7 +105,7 @@ impl Budget {
 
     /// An empty charge, for a request that may have been made out of the one that `parent` is for.
     pub(crate) fn charge(&self, parent: Option<Arc<Charge>>) -> Arc<Charge> {
-        let parent: Option<Arc<Charge>> = parent.filter(|parent| self.covers(parent));
+        let parent = parent.filter(|parent| self.covers(parent));
         Charge::new(self.pool.clone(), self.refusal, parent)
     }
 

@@ -1,27 +1,29 @@
 //! Every order in which threads can charge, take back and let go, tried by loom.
 
 use std::sync::Arc;
-use std::task::Waker;
+use std::task::{Poll, Waker};
 
 use loom::thread;
 use tokio::time::Instant;
 
 use super::progress::PATIENCE;
 use super::{Budget, Charge};
+use crate::server::guards::stopwatch::Stopwatch;
 
 /// A budget of 10 bytes, of which a stalled upload holds 8 at the time returned.
-fn stalled() -> (Budget, Arc<Charge>, Instant) {
+fn stalled(stopwatch: &Stopwatch) -> (Budget, Arc<Charge>, Instant) {
     let (budget, start) = (Budget::new(10), Instant::now());
     let holder = budget.charge(None);
-    holder.raise_to(8, 0, start).unwrap();
-    holder.wait_for_client(Waker::noop(), start);
-    (budget, holder, start + PATIENCE)
+    holder.raise_to(8, 0, || start).unwrap();
+    let lap = stopwatch.lap(&Poll::<()>::Pending, Waker::noop());
+    holder.upload_polled(stopwatch.wait(), lap, 0);
+    (budget, holder, lap.pending_at.unwrap() + PATIENCE)
 }
 
 /// Charges on another thread, and keeps the charge if it fits.
 fn claim(budget: &Budget, bytes: u64, now: Instant) -> thread::JoinHandle<Option<Arc<Charge>>> {
     let charge = budget.charge(None);
-    thread::spawn(move || charge.raise_to(bytes, 0, now).is_ok().then_some(charge))
+    thread::spawn(move || charge.raise_to(bytes, 0, || now).is_ok().then_some(charge))
 }
 
 #[test]
@@ -31,10 +33,10 @@ fn of_two_that_do_not_both_fit_exactly_one_is_refused() {
         let charges = [budget.charge(None), budget.charge(None)];
         charges
             .iter()
-            .for_each(|charge| charge.raise_to(5, 0, now).unwrap());
+            .for_each(|charge| charge.raise_to(5, 0, || now).unwrap());
         let threads = charges
             .clone()
-            .map(|charge| thread::spawn(move || charge.raise_to(7, 0, now).is_ok()));
+            .map(|charge| thread::spawn(move || charge.raise_to(7, 0, || now).is_ok()));
         let [first, second] = threads.map(|thread| thread.join().unwrap());
         assert_eq!((first ^ second, budget.used()), (true, 7));
         drop(charges);
@@ -45,10 +47,11 @@ fn of_two_that_do_not_both_fit_exactly_one_is_refused() {
 #[test]
 fn a_take_back_races_with_the_holder_going_on() {
     loom::model(|| {
-        let (budget, holder, now) = stalled();
+        let stopwatch = Stopwatch::default();
+        let (budget, holder, now) = stalled(&stopwatch);
         let claimant = claim(&budget, 5, now);
-        holder.hear_from_client(1, now);
-        let kept = holder.raise_to(9, 0, now).is_ok();
+        stopwatch.context().waker().wake_by_ref();
+        let kept = holder.raise_to(9, 0, || now).is_ok();
         let claimed = claimant.join().unwrap();
         assert_ne!(kept, claimed.is_some());
         assert_eq!(budget.used(), if kept { 9 } else { 5 });
@@ -60,7 +63,7 @@ fn a_take_back_races_with_the_holder_going_on() {
 #[test]
 fn a_take_back_races_with_the_holder_leaving() {
     loom::model(|| {
-        let (budget, holder, now) = stalled();
+        let (budget, holder, now) = stalled(&Stopwatch::default());
         let claimant = claim(&budget, 5, now);
         drop(holder);
         let claimed = claimant.join().unwrap();
@@ -71,11 +74,11 @@ fn a_take_back_races_with_the_holder_leaving() {
 #[test]
 fn two_claimants_take_the_same_bytes_back_once() {
     loom::model(|| {
-        let (budget, holder, now) = stalled();
+        let (budget, holder, now) = stalled(&Stopwatch::default());
         let claimants = [claim(&budget, 6, now), claim(&budget, 6, now)];
         let claimed = claimants.map(|thread| thread.join().unwrap());
         assert_eq!((claimed.iter().flatten().count(), budget.used()), (1, 6));
-        assert_eq!(holder.raise_to(1, 0, now).unwrap_err().status(), 503);
+        assert_eq!(holder.raise_to(1, 0, || now).unwrap_err().status(), 503);
         drop((holder, claimed));
         assert_eq!(budget.used(), 0);
     });

@@ -7,11 +7,12 @@ use std::task::Context;
 use bytes::Bytes;
 use http_body::{Body, SizeHint};
 
-use super::reader::{KeptCharge, Reader};
+use super::reader::Reader;
 use crate::body::PolledFrame;
-use crate::body::collect::collect;
+use crate::body::collect::{Collect, collect};
 use crate::meter::Meter;
-use crate::{BoxError, Cap, Error, Limit, LimitedBody};
+use crate::server::guards::tie::tie;
+use crate::{BoxError, BufferedBody, Cap, Error, Limit, LimitedBody};
 
 pin_project_lite::pin_project! {
     /// The request body inside a [`BodyLimit`](crate::server::BodyLimit).
@@ -21,9 +22,10 @@ pin_project_lite::pin_project! {
     /// and such a loop in a task of its own, or over a broken connection, is given an end of stream.
     ///
     /// Frames under 4 KiB are copied after the first eight, so that they do not keep the connection's
-    /// buffers alive. In a chunked HTTP/1 upload, so are those under 128 KiB after the first. For a
-    /// reader that has been keeping its frames for the last 3,000 or so, they are also merged, which
-    /// can delay one under 256 bytes by 50 ms. A reader that streams is never delayed.
+    /// buffers alive. In a chunked HTTP/1 upload, so are those under 128 KiB while the reader still
+    /// holds an earlier one. For a reader that has been keeping its frames for the last 3,000 or so,
+    /// they are also merged, which can delay one under 256 bytes by 50 ms. A reader that streams is
+    /// never delayed.
     pub struct RequestBody<B> {
         #[pin]
         content: Content<B>,
@@ -48,24 +50,15 @@ impl<B> RequestBody<B> {
         }
     }
 
-    pub(super) fn keep_charge(&self) -> Option<KeptCharge> {
-        match &self.content {
-            Content::Absent { .. } => None,
-            Content::Present { reader } => reader.keep_charge(),
-        }
-    }
-
-    #[inline]
-    pub(super) fn absent(inner: B, limit: Limit) -> Self {
-        let meter: Meter = Meter::new(limit, Cap::Size);
-        let body: LimitedBody<B> = LimitedBody { inner, meter };
+    pub(crate) fn absent(inner: B, limit: Limit) -> Self {
+        let meter = Meter::new(limit, Cap::Size);
+        let body = LimitedBody { inner, meter };
         Self {
             content: Content::Absent { body },
         }
     }
 
-    #[inline]
-    pub(super) fn present(reader: Reader<B>) -> Self {
+    pub(crate) fn present(reader: Reader<B>) -> Self {
         Self {
             content: Content::Present { reader },
         }
@@ -84,11 +77,28 @@ where
     ///
     /// Any [`Error`]: the limit that tripped, or the failure of the connection.
     pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>> {
-        let room: u64 = self.limit().as_u64();
-        let kept: Option<KeptCharge> = self.keep_charge();
-        collect(self, room, move |whole| {
-            KeptCharge::attach(kept.as_ref(), whole).into_data()
-        })
+        self.buffer(|body, whole| body.charged(whole).into_data())
+    }
+
+    pub(crate) fn buffer<T>(
+        mut self,
+        finish: fn(&Self, BufferedBody) -> T,
+    ) -> Collect<Self, Bytes, T> {
+        if let Content::Present { reader } = &mut self.content {
+            reader.handle.keeps_charge = true;
+        }
+        let room = self.limit().as_u64();
+        collect(self, room, finish)
+    }
+
+    /// Hands this body's charge to the buffer that it has been read into.
+    pub(crate) fn charged(&self, mut whole: BufferedBody) -> BufferedBody {
+        if let Content::Present { reader } = &self.content {
+            if let Some(charge) = reader.handle.terms().charge.clone() {
+                whole.data = tie(whole.data, charge);
+            }
+        }
+        whole
     }
 }
 

@@ -7,13 +7,13 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
+use http_body_util::Either;
 
+use super::grpc;
 use super::reject::reject;
-use super::shared::Shared;
 use crate::BoxError;
-use crate::error::sticky::Sticky;
-use crate::server::grpc;
 use crate::server::rejection::RejectionBody;
+use crate::server::state::State;
 
 type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
 
@@ -24,22 +24,14 @@ pin_project_lite::pin_project! {
     /// gRPC response ends with the status in its trailers instead.
     pub struct ResponseBody<B> {
         #[pin]
-        content: Content<B>,
-        unfinished: Option<Unfinished>,
-    }
-}
-
-pin_project_lite::pin_project! {
-    #[project = ContentProjection]
-    enum Content<B> {
-        Handler { #[pin] body: B },
-        Rejection { body: RejectionBody },
+        content: Either<B, RejectionBody>,
+        request: Option<OpenRequest>,
     }
 }
 
 /// A request whose body may still be read, or be drained, when its response leaves.
-struct Unfinished {
-    shared: Arc<Shared>,
+struct OpenRequest {
+    state: Arc<State>,
     late_refusal: LateRefusal,
 }
 
@@ -58,38 +50,38 @@ enum LateRefusal {
 
 impl<B> ResponseBody<B> {
     #[inline]
-    pub(super) fn new(body: B) -> Self {
+    pub(crate) fn new(body: B) -> Self {
         Self {
-            content: Content::Handler { body },
-            unfinished: None,
+            content: Either::Left(body),
+            request: None,
         }
     }
 
     pub(super) fn rejection(body: RejectionBody) -> Self {
         Self {
-            content: Content::Rejection { body },
-            unfinished: None,
+            content: Either::Right(body),
+            request: None,
         }
     }
 
-    /// Has this body see the request out. `refusal` is what the response already accounts for.
-    pub(super) fn finish(&mut self, shared: Arc<Shared>, refusal: Option<&Sticky>) {
-        let late_refusal: LateRefusal = match refusal {
-            Some(_) => LateRefusal::Nothing,
-            None if shared.head.is_grpc() => LateRefusal::SendTrailers {
+    /// Keeps this body in touch with a request that is still going on.
+    pub(super) fn follow(&mut self, state: Arc<State>, is_rejection: bool) {
+        let late_refusal = match is_rejection {
+            true => LateRefusal::Nothing,
+            false if state.head().is_grpc() => LateRefusal::SendTrailers {
                 frames_left: u8::MAX,
             },
-            None => LateRefusal::Abort,
+            false => LateRefusal::Abort,
         };
-        self.unfinished = Some(Unfinished {
-            shared,
+        self.request = Some(OpenRequest {
+            state,
             late_refusal,
         });
     }
 
     #[inline]
     fn must_abort(&self) -> bool {
-        self.unfinished.as_ref().is_some_and(Unfinished::must_abort)
+        self.request.as_ref().is_some_and(OpenRequest::must_abort)
     }
 }
 
@@ -110,38 +102,31 @@ where
 
     #[inline]
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        if let Some(unfinished) = self.as_mut().project().unfinished {
-            match unfinished.late_refusal {
-                LateRefusal::SendTrailers { frames_left: 0 } => return unfinished.end(),
+        if let Some(request) = self.as_mut().project().request {
+            match request.late_refusal {
+                LateRefusal::SendTrailers { frames_left: 0 } => return request.end(),
                 LateRefusal::SentTrailers => return Poll::Ready(None),
                 _ => {}
             }
         }
-        let polled: Polled = match self.as_mut().project().content.project() {
-            ContentProjection::Handler { body } => body.poll_frame(cx).map_err(Into::into),
-            ContentProjection::Rejection { body } => Pin::new(body).poll_frame(cx),
-        };
-        let is_last: bool = self.unfinished.is_some() && self.is_end_stream();
-        match self.project().unfinished {
-            Some(unfinished) => unfinished.after_poll(cx, polled, is_last),
+        let polled = self.as_mut().project().content.poll_frame(cx);
+        let is_last = self.request.is_some() && self.is_end_stream();
+        match self.project().request {
+            Some(request) => request.after_poll(cx, polled, is_last),
             None => polled,
         }
     }
 
     #[inline]
     fn is_end_stream(&self) -> bool {
-        match &self.content {
-            Content::Handler { body } => body.is_end_stream() && !self.must_abort(),
-            Content::Rejection { body } => body.is_end_stream(),
-        }
+        self.content.is_end_stream() && !self.must_abort()
     }
 
     #[inline]
     fn size_hint(&self) -> SizeHint {
-        match &self.content {
-            Content::Handler { .. } if self.must_abort() => SizeHint::default(),
-            Content::Handler { body } => body.size_hint(),
-            Content::Rejection { body } => body.size_hint(),
+        match self.must_abort() {
+            true => SizeHint::default(),
+            false => self.content.size_hint(),
         }
     }
 }
@@ -152,16 +137,16 @@ impl<B> fmt::Debug for ResponseBody<B> {
     }
 }
 
-impl Unfinished {
-    #[inline]
+impl OpenRequest {
     fn must_abort(&self) -> bool {
-        self.late_refusal != LateRefusal::Nothing && self.shared.is_refused()
+        self.late_refusal != LateRefusal::Nothing && self.state.is_refused()
     }
 
     fn after_poll(&mut self, cx: &Context<'_>, polled: Polled, is_last: bool) -> Polled {
-        self.head_is_out(!is_last && matches!(polled, Poll::Ready(Some(Ok(_)))));
+        self.state
+            .response_polled(!is_last && matches!(polled, Poll::Ready(Some(Ok(_)))));
         if polled.is_pending() {
-            self.shared.lock().watch(cx.waker());
+            self.state.wake_on_refusal(cx.waker());
         }
         if !self.must_abort() {
             return polled;
@@ -179,10 +164,10 @@ impl Unfinished {
 
     #[cold]
     fn end(&mut self) -> Polled {
-        let refusal: Option<Sticky> = self.shared.lock().refusal.clone();
+        let refusal = self.state.refusal();
         Poll::Ready(refusal.map(|refusal| {
             // Too late to send, but `on_reject` hears of every rejection.
-            let rejection = reject(&self.shared, &refusal);
+            let rejection = reject(&self.state, &refusal);
             if self.late_refusal == LateRefusal::Abort {
                 return Err(refusal.report().into());
             }
@@ -190,17 +175,10 @@ impl Unfinished {
             Ok(Frame::trailers(grpc::trailers(rejection.headers())))
         }))
     }
-
-    /// hyper polls or drops a body only once it has written the head.
-    fn head_is_out(&mut self, waits_for_client: bool) {
-        let mut state = self.shared.lock();
-        state.upload.headers_sent();
-        state.response_waits_for_client(waits_for_client);
-    }
 }
 
-impl Drop for Unfinished {
+impl Drop for OpenRequest {
     fn drop(&mut self) {
-        self.head_is_out(false);
+        self.state.response_polled(false);
     }
 }

@@ -6,8 +6,8 @@ use http::header::{CONTENT_TYPE, HeaderName, HeaderValue};
 use http::{HeaderMap, Response, StatusCode};
 use http_body_util::Empty;
 
-use super::rejection::RejectionBody;
 use crate::Error;
+use crate::server::rejection::RejectionBody;
 
 const STATUS: HeaderName = HeaderName::from_static("grpc-status");
 const MESSAGE: HeaderName = HeaderName::from_static("grpc-message");
@@ -27,8 +27,8 @@ pub(super) fn translate(
     if has_status(rejection.headers()) {
         return rejection;
     }
-    let mut response: Response<RejectionBody> = Response::new(RejectionBody::new(Empty::new()));
-    let headers: &mut HeaderMap = response.headers_mut();
+    let mut response = Response::new(RejectionBody::new(Empty::new()));
+    let headers = response.headers_mut();
     headers.insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
     headers.insert(STATUS, code(error).into());
     headers.extend(percent_encode(&error.to_string()).map(|message| (MESSAGE, message)));

@@ -13,10 +13,28 @@ use crate::{Error, Limit};
 
 /// The bytes that a request's bodies have counted.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Counts {
+pub(crate) struct Counts {
+    /// What reached the outermost layer, and whether that was all of the body.
     pub(super) wire: u64,
+    pub(super) is_complete: bool,
     /// `None` where nothing is decoded.
     pub(super) decoded: Option<u64>,
+}
+
+impl Counts {
+    pub(crate) fn new(received: u64, decoded: Option<u64>) -> Self {
+        Self {
+            wire: received,
+            is_complete: false,
+            decoded,
+        }
+    }
+
+    pub(super) fn merge(&mut self, other: Self) {
+        self.wire = self.wire.max(other.wire);
+        self.is_complete |= other.is_complete;
+        self.decoded = other.decoded.or(self.decoded);
+    }
 }
 
 /// The observers of a request, each with the head as its layer saw it.
@@ -46,19 +64,13 @@ impl Observers {
     }
 
     #[cold]
-    pub(super) fn tell(
-        self,
-        counts: Counts,
-        reached_end: bool,
-        limit: Limit,
-        refusal: Option<Sticky>,
-    ) {
-        let error: Option<Sticky> = refusal.or(self.failure);
-        let outcome: Outcome = Outcome {
+    pub(super) fn tell(self, counts: Counts, limit: Limit, refusal: Option<Sticky>) {
+        let error = refusal.or(self.failure);
+        let outcome = Outcome {
             wire_bytes: counts.wire,
             decoded_bytes: counts.decoded.unwrap_or(counts.wire),
             limit,
-            is_complete: reached_end && error.is_none(),
+            is_complete: counts.is_complete && error.is_none(),
             error,
         };
         for (Hook(observer), head) in self.list {
@@ -72,8 +84,14 @@ impl Observers {
 
 /// Emits the event for a rejection. No field holds any text of the client's.
 #[cfg(feature = "tracing")]
-pub(super) fn trace(error: &Error, in_force: Limit, declared: u64, counts: Counts, status: u16) {
-    let (reason, limit): (&str, Limit) = match error {
+pub(super) fn trace(
+    error: &Error,
+    in_force: Limit,
+    declared: u64,
+    counts: Counts,
+    status: http::StatusCode,
+) {
+    let (reason, limit) = match error {
         Error::TooLarge(error) => ("too_large", error.limit()),
         Error::TooSlow(_) => ("too_slow", in_force),
         Error::OverBudget(error) => ("over_budget", error.limit()),
@@ -89,7 +107,7 @@ pub(super) fn trace(error: &Error, in_force: Limit, declared: u64, counts: Count
         limit = limit.as_u64(),
         declared = (declared > 0).then_some(declared),
         received = counts.wire,
-        status,
+        status = status.as_u16(),
         "request rejected: {error}"
     );
 }

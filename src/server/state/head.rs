@@ -1,7 +1,8 @@
 //! What the layer needs to know of a request's head.
 
 use http::header::{CONTENT_LENGTH, CONTENT_TYPE, EXPECT, HeaderValue, TRANSFER_ENCODING};
-use http::{Method, Request, Version};
+use http::request::Parts;
+use http::{Method, Version};
 use http_body::Body;
 
 use crate::body::declared::{decimal, declared_size, has_media_type, hinted_size};
@@ -18,70 +19,77 @@ const GRPC_TYPES: &[&str] = &[
 ];
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Head {
+pub(crate) struct Head {
     /// The larger of what the headers and the body announce.
-    pub(super) declared: u64,
-    pub(super) is_http1: bool,
+    pub(crate) declared: u64,
+    pub(super) transport: Transport,
     pub(super) is_connect: bool,
-    pub(super) is_chunked: bool,
+    pub(crate) is_chunked: bool,
     pub(super) expects_continue: bool,
-    pub(super) is_multipart: bool,
-    pub(super) grpc_type: Option<&'static str>,
+    pub(crate) is_multipart: bool,
+    pub(crate) grpc_type: Option<&'static str>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Transport {
+    Http1,
+    Multiplexed,
+    /// The request was made within the server.
+    None,
 }
 
 impl Head {
     /// One pass over a usual request's headers costs less than looking up each that matters.
     #[inline]
-    pub(super) fn of(request: &Request<impl Body>) -> Self {
+    pub(crate) fn of(request: &Parts, body: &impl Body) -> Self {
         let mut head = Self {
-            declared: hinted_size(request.body()),
-            is_http1: request.version() < Version::HTTP_2,
-            is_connect: request.method() == Method::CONNECT,
+            declared: hinted_size(body),
+            transport: match request.version {
+                Version::HTTP_2 | Version::HTTP_3 => Transport::Multiplexed,
+                _ => Transport::Http1,
+            },
+            is_connect: request.method == Method::CONNECT,
             is_chunked: false,
             expects_continue: false,
             is_multipart: false,
             grpc_type: None,
         };
         let mut says_more = false;
-        for (name, value) in request.headers() {
+        for (name, value) in &request.headers {
             if name == CONTENT_LENGTH {
                 says_more |= decimal(value.as_bytes()).is_none_or(|len| len > head.declared);
             } else if name == CONTENT_TYPE {
-                head.grpc_type = head.grpc_type.or_else(|| grpc_type(value));
-                head.is_multipart |= has_media_type(value, "multipart/form-data");
+                head.note_content_type(value);
             } else if name == TRANSFER_ENCODING {
                 head.is_chunked = true;
             } else if name == EXPECT {
-                head.expects_continue = request.version() == Version::HTTP_11
+                head.expects_continue = request.version == Version::HTTP_11
                     && value.as_bytes().eq_ignore_ascii_case(b"100-continue");
             }
         }
         if says_more {
-            head.declared = declared_size(request.headers(), request.body());
+            head.declared = declared_size(&request.headers, body);
         }
         head
     }
 
     /// gRPC itself, whose status can follow a response in its trailers.
-    pub(super) fn is_grpc(&self) -> bool {
+    pub(crate) fn is_grpc(&self) -> bool {
         self.grpc_type == Some(GRPC)
     }
 
     /// What follows a CONNECT is the tunnel's, and a gRPC client stops sending only when its stream
     /// is reset.
     pub(super) fn may_be_drained(&self) -> bool {
-        !self.is_connect && (self.is_http1 || !self.is_grpc())
+        !self.is_connect && (self.transport == Transport::Http1 || !self.is_grpc())
     }
-}
 
-fn grpc_type(content_type: &HeaderValue) -> Option<&'static str> {
-    let start = content_type
-        .as_bytes()
-        .trim_ascii_start()
-        .get(..GRPC.len())?;
-    if !start.eq_ignore_ascii_case(GRPC.as_bytes()) {
-        return None;
+    fn note_content_type(&mut self, value: &HeaderValue) {
+        self.is_multipart |= has_media_type(value, "multipart/form-data");
+        let start = value.as_bytes().trim_ascii_start().get(..GRPC.len());
+        if start.is_some_and(|start| start.eq_ignore_ascii_case(GRPC.as_bytes())) {
+            let is_named = |media_type: &&str| has_media_type(value, media_type);
+            self.grpc_type = self.grpc_type.or(GRPC_TYPES.iter().copied().find(is_named));
+        }
     }
-    let mut known = GRPC_TYPES.iter().copied();
-    known.find(|media_type| has_media_type(content_type, media_type))
 }

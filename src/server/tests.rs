@@ -10,9 +10,9 @@ use http::{Request, Response};
 use http_body::Body;
 use loom::thread;
 
+use super::entry::{Entrant, enter};
 use super::future::BodyLimitFuture;
-use super::link::Link;
-use super::request_body::RequestBody;
+use super::request::body::RequestBody;
 use crate::Limit;
 use crate::server::guards::budget::Budget;
 use crate::server::policy::Rules;
@@ -28,16 +28,13 @@ fn request(limit: u64, budget: &Budget) -> (Answer, RequestBody<String>) {
         ..Settings::default()
     };
     settings.options.budget = Setting::On(budget.clone());
-    let mut body = None;
-    let answer = Answer::start(
-        &Rules::new(settings),
-        Request::new("hello".to_owned()),
-        |request| {
-            body = Some(request.into_body());
-            ready(Ok(Response::new("ok".to_owned())))
-        },
-    );
-    (answer, body.unwrap())
+    let rules = Rules::new(settings);
+    let (responder, request) = enter(Entrant::Layer(&rules), Request::new("hello".to_owned()));
+    let handler = ready(Ok(Response::new("ok".to_owned())));
+    (
+        Answer::new(Some(handler), responder),
+        request.unwrap().into_body(),
+    )
 }
 
 fn cx() -> Context<'static> {
@@ -81,11 +78,12 @@ fn a_refusal_that_races_with_the_answer_replaces_it_or_aborts_it() {
     loom::model(move || {
         let budget = Budget::new(4);
         let (answer, body) = request(9, &budget);
-        let reader = read(body);
-        let Poll::Ready(Ok(response)) = pin!(answer).poll(&mut cx()) else {
+        let answer = thread::spawn(|| pin!(answer).poll(&mut cx()));
+        let frame = pin!(body).poll_frame(&mut cx());
+        assert!(matches!(frame, Poll::Ready(Some(Err(_)))));
+        let Poll::Ready(Ok(response)) = answer.join().unwrap() else {
             panic!("there is no answer");
         };
-        assert!(!reader.join().unwrap());
         let status = response.status().as_u16();
         let frame = pin!(response.into_body()).poll_frame(&mut cx());
         assert_eq!(matches!(frame, Poll::Ready(Some(Err(_)))), status == 200);
@@ -93,28 +91,4 @@ fn a_refusal_that_races_with_the_answer_replaces_it_or_aborts_it() {
         statuses.lock().unwrap().insert(status);
     });
     assert_eq!(*seen.lock().unwrap(), [200, 413].into());
-}
-
-#[test]
-fn the_usual_request_reads_a_frame_without_the_lock() {
-    loom::model(|| {
-        let rules = Rules::new(Settings::default());
-        drop(Answer::start(
-            &rules,
-            Request::new("hello".to_owned()),
-            |mut request| {
-                let shared = request
-                    .extensions()
-                    .get::<Link>()
-                    .unwrap()
-                    .follow()
-                    .shared
-                    .unwrap();
-                let locked = shared.lock();
-                assert!(pin!(request.body_mut()).poll_frame(&mut cx()).is_ready());
-                drop(locked);
-                ready(Ok(Response::default()))
-            },
-        ));
-    });
 }

@@ -11,20 +11,17 @@ const SMALL_REST: u64 = 64 * 1024;
 
 /// The connection's request body. It is drained as soon as the handler drops it: hyper notices a
 /// disconnect, and reads the next request, only once an upload is over.
-#[derive(Debug)]
 pub(super) enum Upload {
     /// The handler has it.
     Reading {
         headers_sent: bool,
     },
-    /// Reading it before the response headers are sent would make hyper send `100 Continue`.
-    Withheld(Unread, Linger),
-    Draining {
-        task: AbortHandle,
-        is_long: bool,
-    },
-    /// It was left to hyper, which gives up on all but a short rest.
+    /// Reading it before the response headers are sent would make hyper send `100 Continue`. The
+    /// client may never send it, so its next request would be taken for it.
+    Withheld(Unread, Option<Linger>),
+    /// With no `drain` it is left to hyper, which gives up on all but a short rest.
     Dropped {
+        drain: Option<AbortHandle>,
         is_long: bool,
     },
     Ended,
@@ -38,15 +35,12 @@ impl Upload {
         linger: Option<Linger>,
         awaits_continue: bool,
     ) {
-        let &mut Self::Reading { headers_sent } = self else {
-            return;
-        };
-        *self = match linger {
-            Some(linger) if awaits_continue && !headers_sent => Self::Withheld(rest, linger),
-            Some(linger) => Self::drain(rest, linger),
-            None => Self::Dropped {
-                is_long: awaits_continue || rest.size().is_none_or(|size| size > SMALL_REST),
-            },
+        *self = match self {
+            Self::Reading {
+                headers_sent: false,
+            } if awaits_continue && linger.is_some() => Self::Withheld(rest, linger),
+            Self::Reading { .. } => Self::drain(rest, linger),
+            _ => Self::Ended,
         };
     }
 
@@ -60,7 +54,10 @@ impl Upload {
 
     /// Waits for no more of it.
     pub(super) fn abandon(&mut self) {
-        if let Self::Draining { task, .. } = mem::replace(self, Self::Ended) {
+        if let Self::Dropped {
+            drain: Some(task), ..
+        } = mem::replace(self, Self::Ended)
+        {
             task.abort();
         }
     }
@@ -69,21 +66,20 @@ impl Upload {
     pub(super) fn ends_connection(&self) -> bool {
         match self {
             Self::Reading { .. } | Self::Ended => false,
-            // The client may never send it, so its next request would be taken for it.
             Self::Withheld(..) => true,
-            Self::Draining { task, is_long } => *is_long && !task.is_finished(),
-            Self::Dropped { is_long } => *is_long,
+            Self::Dropped { drain, is_long } => {
+                *is_long && !drain.as_ref().is_some_and(AbortHandle::is_finished)
+            }
         }
     }
 
-    fn drain(rest: Unread, linger: Linger) -> Self {
-        // Of an unknown size there is often only the last chunk left, which a parser did not need.
-        let is_long = rest
-            .size()
-            .is_some_and(|size| size > SMALL_REST || !linger.covers(size));
-        match linger.start(rest) {
-            Some(task) => Self::Draining { task, is_long },
-            None => Self::Dropped { is_long },
-        }
+    fn drain(rest: Unread, linger: Option<Linger>) -> Self {
+        let is_long = match rest.size {
+            Some(size) => size > SMALL_REST || linger.is_some_and(|it| !it.covers(size)),
+            // Often only the last chunk is left, which a parser did not need.
+            None => linger.is_none(),
+        };
+        let drain = linger.and_then(|linger| linger.start(rest));
+        Self::Dropped { drain, is_long }
     }
 }

@@ -6,11 +6,12 @@ use bytes::Bytes;
 use http::{Request, Response};
 use http_body::Body;
 
+use super::entry::{Entrant, enter};
 use super::future::BodyLimitFuture;
-use super::request_body::RequestBody;
-use super::response_body::ResponseBody;
+use super::policy::Rules;
+use super::request::body::RequestBody;
+use super::response::body::ResponseBody;
 use crate::BoxError;
-use crate::server::policy::Rules;
 
 /// A service with a [`BodyLimitLayer`](crate::server::BodyLimitLayer) applied.
 ///
@@ -60,9 +61,9 @@ where
         self.inner.poll_ready(cx)
     }
 
-    #[inline]
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        BodyLimitFuture::start(&self.rules, request, |request| self.inner.call(request))
+        let (responder, request) = enter(Entrant::Layer(&self.rules), request);
+        BodyLimitFuture::new(request.ok().map(|it| self.inner.call(it)), responder)
     }
 }
 
@@ -77,8 +78,8 @@ where
     type Error = S::Error;
     type Future = BodyLimitFuture<S::Future>;
 
-    #[inline]
     fn call(&self, request: Request<B>) -> Self::Future {
-        BodyLimitFuture::start(&self.rules, request, |request| self.inner.call(request))
+        let (responder, request) = enter(Entrant::Layer(&self.rules), request);
+        BodyLimitFuture::new(request.ok().map(|it| self.inner.call(it)), responder)
     }
 }

@@ -1,23 +1,20 @@
 //! Reads the whole body before the handler is called.
 
-use std::convert::identity;
 use std::fmt;
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use http::request::Parts;
 use http::{Request, Response};
 use http_body::Body;
 
-use super::answer::Answerer;
-use super::entry::enter;
+use super::entry::{Entrant, enter};
 use super::future::BodyLimitFuture;
-use super::reader::KeptCharge;
-use super::request_body::RequestBody;
-use super::response_body::ResponseBody;
-use crate::body::collect::{Collect, collect};
-use crate::{BoxError, BufferedBody, Error};
+use super::request::body::RequestBody;
+use super::response::body::ResponseBody;
+use crate::body::collect::Collect;
+use crate::{BoxError, BufferedBody};
 
 /// Reads the whole request body, then calls the handler with it as one frame.
 ///
@@ -90,8 +87,8 @@ where
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
         // It is this value that is ready, not its clone.
-        let clone: S = self.inner.clone();
-        let ready: S = std::mem::replace(&mut self.inner, clone);
+        let clone = self.inner.clone();
+        let ready = std::mem::replace(&mut self.inner, clone);
         BufferBodyFuture::start(request, ready, |mut inner, request| inner.call(request))
     }
 }
@@ -120,7 +117,7 @@ pin_project_lite::pin_project! {
     pub struct BufferBodyFuture<S, B, F> {
         reading: Option<Reading<S, B, F>>,
         #[pin]
-        answering: BodyLimitFuture<F>,
+        responding: BodyLimitFuture<F>,
     }
 }
 
@@ -128,8 +125,7 @@ type Call<S, F> = fn(S, Request<BufferedBody>) -> F;
 
 struct Reading<S, B, F> {
     head: Parts,
-    kept: Option<KeptCharge>,
-    whole: Collect<RequestBody<B>, Bytes, fn(BufferedBody) -> BufferedBody>,
+    whole: Collect<RequestBody<B>, Bytes, BufferedBody>,
     inner: S,
     call: Call<S, F>,
 }
@@ -140,23 +136,20 @@ where
     B::Error: Into<BoxError>,
 {
     fn start(request: Request<B>, inner: S, call: Call<S, F>) -> Self {
-        let accept = |answerer: Option<Answerer>, request: Request<RequestBody<B>>| {
+        let (responder, request) = enter(Entrant::Collector, request);
+        let reading = request.ok().map(|request| {
             let (head, body) = request.into_parts();
-            let room: u64 = body.limit().as_u64();
-            let reading: Reading<S, B, F> = Reading {
+            let whole = body.buffer(RequestBody::charged);
+            Reading {
                 head,
-                kept: body.keep_charge(),
-                whole: collect(body, room, identity),
+                whole,
                 inner,
                 call,
-            };
-            (answerer, Some(reading))
-        };
-        let (answerer, reading) =
-            enter(None, request, accept, |answerer, _| (Some(answerer), None));
+            }
+        });
         Self {
             reading,
-            answering: BodyLimitFuture::idle(answerer),
+            responding: BodyLimitFuture::new(None, responder),
         }
     }
 }
@@ -171,27 +164,21 @@ where
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
-        if let Some(reading) = this.reading {
-            let whole: Result<BufferedBody, Error> = ready!(Pin::new(&mut reading.whole).poll(cx));
-            if let Some(Reading {
-                head,
-                kept,
-                inner,
-                call,
-                ..
-            }) = this.reading.take()
-            {
-                let answering: Pin<&mut BodyLimitFuture<F>> = this.answering.as_mut();
-                match whole {
-                    Ok(whole) => {
-                        let whole: BufferedBody = KeptCharge::attach(kept.as_ref(), whole);
-                        answering.set_handler(call(inner, Request::from_parts(head, whole)))
-                    }
-                    Err(error) => answering.refuse(head, error),
+        if let Some(mut reading) = this.reading.take() {
+            let responding = this.responding.as_mut();
+            match Pin::new(&mut reading.whole).poll(cx) {
+                Poll::Ready(Ok(whole)) => {
+                    let request = Request::from_parts(reading.head, whole);
+                    responding.set_handler((reading.call)(reading.inner, request));
+                }
+                Poll::Ready(Err(error)) => responding.refuse(&reading.head, error),
+                Poll::Pending => {
+                    *this.reading = Some(reading);
+                    return Poll::Pending;
                 }
             }
         }
-        this.answering.poll(cx)
+        this.responding.poll(cx)
     }
 }
 

@@ -1,0 +1,176 @@
+//! A request's way into one layer.
+
+use std::sync::{Arc, LazyLock};
+
+use bytes::Bytes;
+use http::Request;
+use http::request::Parts;
+use http_body::Body;
+
+use super::guards::compact::Compactor;
+use super::policy::settings::{Hook, Kind, Settings};
+use super::policy::{Declared, Policy, Rules};
+use super::request::body::RequestBody;
+use super::request::pipeline::{Pipeline, Steps};
+use super::request::reader::Reader;
+use super::response::responder::Responder;
+use super::state::{BodyHandle, Head, Link};
+use crate::body::declared::content_codings;
+use crate::{BoxError, Error};
+
+/// For a collector with no layer outside it.
+static DEFAULT_RULES: LazyLock<Rules> = LazyLock::new(|| Rules::new(Settings::default()));
+
+/// Who takes the request's body.
+#[derive(Clone, Copy)]
+pub(crate) enum Entrant<'a> {
+    Layer(&'a Rules),
+    /// An extractor or `BufferBodyLayer`, which reads the body whole under the layers in force.
+    Collector,
+}
+
+/// The request with its body wrapped, or why it is refused. One with no body needs no responder.
+pub(crate) type Entered<B> = (Option<Responder>, Result<Request<RequestBody<B>>, Error>);
+
+#[inline]
+pub(crate) fn enter<B>(entrant: Entrant<'_>, request: Request<B>) -> Entered<B>
+where
+    B: Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    let (mut parts, body) = request.into_parts();
+    let head = Head::of(&parts, &body);
+    if head.declared == 0 && body.is_end_stream() {
+        let body = RequestBody::absent(body, entrant.settings().limit);
+        return (None, Ok(Request::from_parts(parts, body)));
+    }
+    let (mut handle, policy) = entrant.join(&parts, head);
+    let (mut steps, declared) = entrant.steps(&mut parts, head, &handle, &policy);
+    // A nested layer may yet lift this, so unless it is final it waits for the first read.
+    let refusal = steps.apply(&handle).inspect_err(|_| handle.expire()).err();
+    let kind = entrant.settings().kind;
+    let is_undecided = refusal.is_some() || declared.is_decoded();
+    let responder = Responder::new(&handle, is_undecided.then_some((declared, kind)));
+
+    Link::insert(&mut parts.extensions, handle.state(), policy.clone());
+    let compactor = entrant.compactor(head, &handle);
+    let pipeline = Box::pin(Pipeline {
+        body,
+        steps,
+        compactor,
+    });
+    let mut reader = Reader::new(handle, pipeline, policy.limits.innermost());
+    if let Some(mut error) = refusal.filter(|it| kind == Kind::Ceiling && declared.is_final(it)) {
+        reader.fail(&mut error);
+        return (Some(responder), Err(error));
+    }
+    #[allow(unused_mut, reason = "only axum has a limit of its own")]
+    let mut request = Request::from_parts(parts, RequestBody::present(reader));
+    #[cfg(feature = "axum")]
+    entrant.set_axum_limit(&mut request, &policy);
+    (Some(responder), Ok(request))
+}
+
+/// A responder for a request that was let in as having no body, and whose body failed after all.
+pub(super) fn enter_late(parts: &Parts) -> Responder {
+    let (mut handle, _) = Entrant::Collector.join(parts, Head::of(parts, &String::new()));
+    handle.close(None, Default::default());
+    Responder::new(&handle, None)
+}
+
+impl Entrant<'_> {
+    #[inline]
+    fn settings(&self) -> &Settings {
+        match self {
+            Self::Layer(rules) => &rules.settings,
+            Self::Collector => &DEFAULT_RULES.settings,
+        }
+    }
+
+    /// Works out the policy here, puts it in force, and opens a body under it.
+    #[inline]
+    fn join(self, parts: &Parts, head: Head) -> (BodyHandle, Arc<Policy>) {
+        let outer = parts.extensions.get::<Link>();
+        let policy = match (self, outer) {
+            (Self::Layer(rules), _) => policy_of(rules, outer, parts),
+            (Self::Collector, Some(outer)) => outer.policy().clone(),
+            (Self::Collector, None) => DEFAULT_RULES.alone.clone(),
+        };
+        let settings = self.settings();
+        let handle = Link::join(outer, &policy, settings.options.pace.get(), head);
+        add_hooks(settings, &policy, parts, &handle);
+        (handle, policy)
+    }
+
+    #[inline(always)]
+    fn steps(
+        self,
+        parts: &mut Parts,
+        head: Head,
+        handle: &BodyHandle,
+        policy: &Policy,
+    ) -> (Steps, Declared) {
+        // A collector has no level of its own, so there is nothing for it to decode or watch.
+        let (level, first_unwatched) = match self {
+            Self::Layer(_) => (policy.level, policy.level),
+            Self::Collector => (policy.limits.innermost(), usize::MAX),
+        };
+        let watches_from = if handle.is_outermost() {
+            0
+        } else {
+            first_unwatched
+        };
+        let declared = Declared::take(head.declared, level, policy, &mut parts.headers);
+        let form = head.is_multipart.then_some(&parts.headers);
+        (Steps::new(declared, policy, watches_from, form), declared)
+    }
+
+    fn compactor(self, head: Head, handle: &BodyHandle) -> Compactor {
+        match self {
+            Self::Layer(_) => Compactor::new(head.is_chunked && handle.is_connections()),
+            Self::Collector => Compactor::default(),
+        }
+    }
+
+    #[cfg(feature = "axum")]
+    fn set_axum_limit<B>(self, request: &mut Request<B>, policy: &Policy) {
+        if matches!(self, Self::Layer(_)) && policy.options.sets_axum_limit {
+            let limit = usize::try_from(policy.limit().as_u64()).unwrap_or(usize::MAX);
+            axum_core::extract::DefaultBodyLimit::max(limit).apply(request);
+        }
+    }
+}
+
+#[inline]
+fn policy_of(rules: &Rules, outer: Option<&Link>, parts: &Parts) -> Arc<Policy> {
+    let settings = &rules.settings;
+    let chosen = settings
+        .choose_limit
+        .as_ref()
+        .and_then(|Hook(choose)| choose(parts));
+    if outer.is_none() && chosen.is_none() {
+        return rules.alone.clone();
+    }
+    let is_encoded = content_codings(&parts.headers).next().is_some();
+    let none = Policy::default();
+    let outer = outer.map_or(&none, |link| link.policy());
+    Arc::new(outer.nested(settings, chosen.unwrap_or(settings.limit), is_encoded))
+}
+
+/// `on_reject` sees the head as it was at its own layer, or at the request's first if that is later.
+#[inline]
+fn add_hooks(settings: &Settings, policy: &Policy, parts: &Parts, handle: &BodyHandle) {
+    let renders = match handle.is_outermost() {
+        true => policy.options.on_reject.is_some(),
+        false => settings.options.on_reject.is_some(),
+    };
+    if !renders && settings.observer.is_none() {
+        return;
+    }
+    let head = Arc::new(parts.clone());
+    if let Some(observer) = &settings.observer {
+        handle.state().add_observer(observer.clone(), head.clone());
+    }
+    if renders {
+        handle.state().set_head_for_hook(head);
+    }
+}

@@ -1,0 +1,76 @@
+//! Runs the inner service, and then has the layer respond.
+
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use http::Response;
+use http::request::Parts;
+
+use super::entry::enter_late;
+use super::response::body::ResponseBody;
+use super::response::responder::Responder;
+use crate::Error;
+
+pin_project_lite::pin_project! {
+    /// The response future of [`BodyLimit`](crate::server::BodyLimit).
+    #[must_use = "a future does nothing until it is polled"]
+    pub struct BodyLimitFuture<F> {
+        // `None` if the request has been refused, or is still being buffered.
+        #[pin]
+        handler: Option<F>,
+        // `None` if the request has no body.
+        responder: Option<Responder>,
+    }
+}
+
+impl<F> BodyLimitFuture<F> {
+    pub(super) fn new(handler: Option<F>, responder: Option<Responder>) -> Self {
+        Self { handler, responder }
+    }
+
+    /// Starts the handler of a future that was made without one.
+    pub(super) fn set_handler(self: Pin<&mut Self>, handler: F) {
+        self.project().handler.set(Some(handler));
+    }
+
+    /// Makes a failure to read the body the reason for a rejection.
+    pub(super) fn refuse(self: Pin<&mut Self>, head: &Parts, error: Error) {
+        let responder = self.project().responder;
+        responder
+            .get_or_insert_with(|| enter_late(head))
+            .refuse(error);
+    }
+}
+
+impl<F, B, E> Future for BodyLimitFuture<F>
+where
+    F: Future<Output = Result<Response<B>, E>>,
+{
+    type Output = Result<Response<ResponseBody<B>>, E>;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let mut this = self.project();
+        let handler = this.handler.as_mut().as_pin_mut();
+        let Some(responder) = this.responder else {
+            let output = ready!(handler.expect("polled after it completed").poll(cx));
+            return Poll::Ready(output.map(|response| response.map(ResponseBody::new)));
+        };
+        let output = match handler.map(|handler| handler.poll(cx)) {
+            Some(Poll::Ready(output)) => Some(output),
+            Some(Poll::Pending) if !responder.is_stuck(cx) => return Poll::Pending,
+            Some(Poll::Pending) | None => None,
+        };
+        // The handler may still own the request body, and the response depends on its being closed.
+        this.handler.set(None);
+        let responder = this.responder.take().expect("it was there a moment ago");
+        Poll::Ready(responder.respond(output))
+    }
+}
+
+impl<F> fmt::Debug for BodyLimitFuture<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BodyLimitFuture").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,69 @@
+//! What a head declares, and whether a policy allows that.
+
+use http::HeaderMap;
+
+use super::nesting::Policy;
+use crate::Error;
+#[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+use crate::decode::ContentEncoding;
+
+/// What the head says of the body that reaches one layer.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Declared {
+    pub(crate) size: u64,
+    /// The level at which that body is counted.
+    pub(crate) level: usize,
+    /// Its coding, if this layer is the one that decodes.
+    #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+    pub(crate) encoding: Option<ContentEncoding>,
+}
+
+impl Declared {
+    /// If `policy` has a level after `level`, that is for decoded bytes. The headers that describe the
+    /// encoded ones are then removed.
+    #[allow(
+        unused_variables,
+        reason = "only decoding needs the policy and the headers"
+    )]
+    #[inline]
+    pub(crate) fn take(size: u64, level: usize, policy: &Policy, headers: &mut HeaderMap) -> Self {
+        Self {
+            size,
+            level,
+            #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+            encoding: (level < policy.limits.innermost()).then(|| ContentEncoding::take(headers)),
+        }
+    }
+
+    pub(crate) fn is_decoded(&self) -> bool {
+        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        if self.encoding.is_some() {
+            return true;
+        }
+        false
+    }
+
+    /// Refuses what can be refused without reading.
+    #[inline]
+    pub(crate) fn check(&self, policy: &Policy) -> Result<(), Error> {
+        policy.limits.meter(self.level).declare(self.size)?;
+        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        if let (Some(encoding), Some(decoding)) = (self.encoding, policy.options.decoding) {
+            if encoding.is_identity() {
+                policy.limits.meter(self.level + 1).declare(self.size)?;
+            }
+            decoding.check(encoding)?;
+        }
+        Ok(())
+    }
+
+    /// Whether no layer inside a ceiling could lift `refusal`. One could accept another coding.
+    #[allow(unused_variables, reason = "only decoding has other refusals")]
+    pub(crate) fn is_final(&self, refusal: &Error) -> bool {
+        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        if let (Error::UnsupportedEncoding(_), Some(encoding)) = (refusal, self.encoding) {
+            return encoding.is_undecodable();
+        }
+        true
+    }
+}

@@ -1,0 +1,210 @@
+//! The way of a frame through one layer. Without their features, decoding and watching do nothing.
+#![allow(unused_variables, reason = "only some features add steps")]
+
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use http::HeaderMap;
+use http_body::{Body, SizeHint};
+use tokio::time::Instant;
+
+#[cfg(feature = "records")]
+use super::watchers::Watchers;
+use super::wire::Wire;
+use crate::body::{PolledFrame, data_len};
+#[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+use crate::decode::decoder::Decoder;
+use crate::server::guards::compact::Compactor;
+use crate::server::guards::linger::Unread;
+use crate::server::policy::{Declared, Policy};
+use crate::server::state::{BodyHandle, Counts};
+use crate::{BoxError, Error};
+
+pin_project_lite::pin_project! {
+    /// It is boxed, so that the body can go to the task that drains it even after it has been polled.
+    pub(crate) struct Pipeline<B> {
+        #[pin]
+        pub(crate) body: B,
+        pub(crate) steps: Steps,
+        pub(crate) compactor: Compactor,
+    }
+}
+
+impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Pipeline<B> {
+    /// Pace, count, decode, watch, charge, compact.
+    ///
+    /// Decoding and compacting may take several frames for one, so each is given the steps before it
+    /// as a closure. A frame is large to move, which is why those are inlined.
+    #[inline]
+    #[rustfmt::skip]
+    pub(super) fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>, handle: &mut BodyHandle)
+        -> PolledFrame
+    {
+        let this = self.project();
+        let (mut body, steps) = (this.body, this.steps);
+        this.compactor.poll_frame(cx, #[inline(always)] |cx| {
+            steps.check(handle)?;
+            let mut polled = steps.decode(cx, #[inline(always)] |wire, cx| {
+                let polled = wire.pace(cx, handle, body.as_mut());
+                wire.count(&polled)?;
+                polled
+            });
+            steps.watch(&mut polled)?;
+            steps.charge(handle, &polled)?;
+            polled
+        })
+    }
+
+    /// What is left of the wrapped body. All that the steps held is freed.
+    pub(super) fn into_unread(mut self: Pin<Box<Self>>) -> Option<Unread>
+    where
+        B: Send + 'static,
+    {
+        if self.body.is_end_stream() {
+            return None;
+        }
+        let this = self.as_mut().project();
+        *this.steps = Steps::default();
+        *this.compactor = Compactor::default();
+        let size = self.body.size_hint().exact();
+        Some(Unread::new(size, move |cx| {
+            self.as_mut().project().body.poll_frame(cx)
+        }))
+    }
+
+    pub(super) fn is_end_stream(&self) -> bool {
+        self.steps.are_transparent() && self.compactor.is_empty() && self.body.is_end_stream()
+    }
+
+    pub(super) fn size_hint(&self) -> SizeHint {
+        match self.steps.are_transparent() {
+            true => self.compactor.size_hint(self.body.size_hint()),
+            false => SizeHint::default(),
+        }
+    }
+}
+
+/// All that can refuse a frame.
+#[derive(Default)]
+pub(crate) struct Steps {
+    declared: Declared,
+    wire: Wire,
+    #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+    decoder: Option<Box<Decoder>>,
+    #[cfg(feature = "records")]
+    watchers: Watchers,
+    /// The bytes that have come out of the watchers.
+    passed: u64,
+}
+
+impl Steps {
+    /// `watches_from` is the first level that no other body watches, and `form` a form's headers.
+    #[inline]
+    pub(crate) fn new(
+        declared: Declared,
+        policy: &Policy,
+        watches_from: usize,
+        form: Option<&HeaderMap>,
+    ) -> Self {
+        Self {
+            declared,
+            wire: Wire::default(),
+            #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+            decoder: (declared.encoding.zip(policy.options.decoding))
+                .map(|(encoding, decoding)| Decoder::new(encoding, decoding, declared.size).into()),
+            #[cfg(feature = "records")]
+            watchers: Watchers::new(policy, watches_from, form),
+            passed: 0,
+        }
+    }
+
+    /// Fails if the body is not to be read any further.
+    #[inline]
+    fn check(&mut self, handle: &mut BodyHandle) -> Result<(), Error> {
+        if !handle.is_up_to_date() {
+            self.follow(handle)?;
+        }
+        #[cfg(feature = "records")]
+        self.watchers.status()?;
+        Ok(())
+    }
+
+    #[cold]
+    fn follow(&mut self, handle: &mut BodyHandle) -> Result<(), Error> {
+        handle.update()?;
+        self.apply(handle)
+    }
+
+    /// Takes on the terms that `handle` has, and refuses what can be refused without reading.
+    #[inline]
+    pub(crate) fn apply(&mut self, handle: &BodyHandle) -> Result<(), Error> {
+        let (policy, level) = (&handle.terms().policy, self.declared.level);
+        self.declared.check(policy)?;
+        self.wire.follow(handle, level)?;
+        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        if let (Some(decoder), Some(decoding)) = (&mut self.decoder, policy.options.decoding) {
+            decoder.set_caps(decoding, policy.limits.meter(level + 1).limit())?;
+        }
+        #[cfg(feature = "records")]
+        self.watchers.follow(policy);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn decode(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut read: impl FnMut(&mut Wire, &mut Context<'_>) -> PolledFrame,
+    ) -> PolledFrame {
+        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        if let Some(decoder) = &mut self.decoder {
+            return decoder.poll_frame(cx, |cx| read(&mut self.wire, cx));
+        }
+        read(&mut self.wire, cx)
+    }
+
+    #[inline]
+    fn watch(&mut self, polled: &mut PolledFrame) -> Result<(), Error> {
+        #[cfg(feature = "records")]
+        self.watchers.watch(polled)?;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn charge(&mut self, handle: &mut BodyHandle, polled: &PolledFrame) -> Result<(), Error> {
+        match polled {
+            Poll::Ready(Some(Err(_))) => return Ok(()),
+            _ => self.passed += data_len(polled).unwrap_or(0) as u64,
+        }
+        // The poll may have changed the terms, and middleware may have turned a refusal into an end.
+        if !handle.is_up_to_date() {
+            self.follow(handle)?;
+        }
+        let Some(charge) = &handle.terms().charge else {
+            return Ok(());
+        };
+        let held = self.wire.received.max(self.passed);
+        charge.raise_to(held, self.declared.size, Instant::now)
+    }
+
+    #[inline]
+    pub(super) fn counts(&self) -> Counts {
+        let decoded = self.declared.is_decoded().then_some(self.passed);
+        Counts::new(self.wire.received, decoded)
+    }
+
+    /// Whether what the wrapped body says of its size and its end still holds after these.
+    #[inline]
+    fn are_transparent(&self) -> bool {
+        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        if self.decoder.as_ref().is_some_and(|it| !it.is_transparent()) {
+            return false;
+        }
+        #[cfg(feature = "records")]
+        if !self.watchers.are_transparent() {
+            return false;
+        }
+        true
+    }
+}

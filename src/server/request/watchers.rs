@@ -1,0 +1,75 @@
+//! Record limits, as a step of a layer's body.
+
+use http::HeaderMap;
+
+use crate::Error;
+use crate::body::PolledFrame;
+use crate::records::Records;
+use crate::records::frames::FrameWatcher;
+use crate::server::policy::Policy;
+
+/// Each watches until a layer further in takes over.
+#[derive(Default)]
+pub(super) struct Watchers(Vec<Watch>);
+
+struct Watch {
+    /// Which of a policy's levels it is for, and its own value of that.
+    level_in: fn(&Policy) -> usize,
+    level: usize,
+    /// A fault in the headers is reported at the first read.
+    watcher: Result<FrameWatcher, Error>,
+}
+
+impl Watchers {
+    /// Watches what `policy` has at the level `first` or further in. `form` is a form's headers.
+    #[inline]
+    pub(super) fn new(policy: &Policy, first: usize, form: Option<&HeaderMap>) -> Self {
+        let mut watches = Vec::new();
+        let mut add = |level_in: fn(&Policy) -> usize, records: Result<Records, Error>| {
+            let level = level_in(policy);
+            if level >= first {
+                let watcher = records.map(FrameWatcher::new);
+                watches.push(Watch {
+                    level_in,
+                    level,
+                    watcher,
+                });
+            }
+        };
+        if let Some(&records) = policy.options.records.get() {
+            add(|policy| policy.watched.records, Ok(records));
+        }
+        if let (Some(&limits), Some(headers)) = (policy.options.multipart.get(), form) {
+            if let Some(parts) = Records::multipart(limits, headers).transpose() {
+                add(|policy| policy.watched.multipart, parts);
+            }
+        }
+        Self(watches)
+    }
+
+    #[inline]
+    pub(super) fn follow(&mut self, policy: &Policy) {
+        self.0.retain(|it| (it.level_in)(policy) == it.level);
+    }
+
+    /// Fails if the body is not to be read any further.
+    #[inline]
+    pub(super) fn status(&self) -> Result<(), Error> {
+        self.0.iter().try_for_each(|it| match &it.watcher {
+            Ok(watcher) => watcher.status(),
+            Err(fault) => fault.refusal().map_or(Ok(()), Err),
+        })
+    }
+
+    #[inline]
+    pub(super) fn watch(&mut self, polled: &mut PolledFrame) -> Result<(), Error> {
+        let mut watch = |it: &mut Watch| it.watcher.as_mut().map_or(Ok(()), |it| it.watch(polled));
+        self.0.iter_mut().try_for_each(&mut watch)
+    }
+
+    pub(super) fn are_transparent(&self) -> bool {
+        let is_transparent =
+            |it: &Watch| it.watcher.as_ref().is_ok_and(FrameWatcher::is_transparent);
+        self.0.iter().all(is_transparent)
+    }
+}

@@ -1,0 +1,58 @@
+//! Turns a request's refusal into its rejection.
+
+use http::header::{CONNECTION, VARY};
+use http::{HeaderMap, Response};
+
+use super::grpc;
+use crate::error::sticky::Sticky;
+use crate::server::policy::settings::Hook;
+use crate::server::rejection::{Rejection, RejectionBody};
+use crate::server::state::State;
+
+/// Builds the rejection. The user's hook builds it the first time, and is not called again.
+#[cold]
+pub(super) fn reject(state: &State, refusal: &Sticky) -> Response<RejectionBody> {
+    let error = refusal.get();
+    let mut response = match state.take_hook() {
+        Some((Hook(render), head)) => render(error, &head),
+        None => error.to_response().map(RejectionBody::new),
+    };
+    error.add_headers(response.headers_mut());
+    response.headers_mut().remove(CONNECTION);
+    #[cfg(feature = "tracing")]
+    state.trace_rejection(error, response.status());
+    if let Some(media_type) = state.head().grpc_type {
+        response = grpc::translate(response, error, media_type);
+    }
+
+    let (error, status) = (refusal.clone(), response.status());
+    response
+        .extensions_mut()
+        .insert(Rejection { error, status });
+    state.rejection_built(status);
+    response
+}
+
+/// The innermost layer builds the rejection, so that middleware on the way out sees it. Layers
+/// further out leave it alone, unless that middleware has changed its status.
+pub(super) fn is_rejection<B>(state: &State, response: &Response<B>) -> bool {
+    let marked = response.extensions().get::<Rejection>();
+    let built_with = state.rejected_with().or(marked.map(|it| it.status));
+    built_with == Some(response.status())
+        && (state.head().grpc_type.is_none() || grpc::has_status(response.headers()))
+}
+
+/// Carries over what holds for any answer to the request, so that a browser may read this one.
+/// Everything else was said of a success that did not happen.
+pub(super) fn keep_cors_headers(replaced: &HeaderMap, rejection: &mut HeaderMap) {
+    for name in replaced.keys() {
+        let is_cors: bool = name.as_str().starts_with("access-control-");
+        if name == VARY || (is_cors && !rejection.contains_key(name)) {
+            for value in replaced.get_all(name) {
+                if !rejection.get_all(name).iter().any(|known| known == value) {
+                    rejection.append(name, value.clone());
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! One layer's body, as the shared state knows it.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::Context;
+
+use bytes::Bytes;
+use http_body::Body;
+
+use super::observers::Counts;
+use super::shared::State;
+use super::sub_request::{Parent, adopt_reader};
+use super::terms::Terms;
+use crate::body::PolledFrame;
+use crate::server::guards::linger::Unread;
+use crate::{BoxError, Error};
+
+/// An open body. Its request cannot end until it is [closed](Self::close).
+pub(crate) struct BodyHandle {
+    state: Arc<State>,
+    source: Source,
+    /// A copy of the terms, as they were at this revision. No state has revision zero.
+    terms: Terms,
+    revision: usize,
+    /// Whether the charge outlasts [`close`](Self::close), for a buffer to take it over.
+    pub(crate) keeps_charge: bool,
+}
+
+/// Where a body's frames come from.
+pub(super) enum Source {
+    Connection,
+    OuterLayer,
+    SubRequest(Box<Parent>),
+}
+
+impl BodyHandle {
+    #[inline]
+    pub(super) fn new(state: Arc<State>, source: Source, terms: Terms) -> Self {
+        // Others may have changed a state that is not new.
+        let is_new = matches!(source, Source::Connection);
+        let revision = if is_new { state.revision() } else { 0 };
+        Self {
+            state,
+            source,
+            terms,
+            revision,
+            keeps_charge: false,
+        }
+    }
+
+    /// Has the terms applied again at the next read, even if they have not changed.
+    pub(crate) fn expire(&mut self) {
+        self.revision = 0;
+    }
+
+    pub(crate) fn terms(&self) -> &Terms {
+        &self.terms
+    }
+
+    pub(crate) fn state(&self) -> &Arc<State> {
+        &self.state
+    }
+
+    pub(crate) fn is_connections(&self) -> bool {
+        matches!(self.source, Source::Connection)
+    }
+
+    pub(crate) fn is_outermost(&self) -> bool {
+        !matches!(self.source, Source::OuterLayer)
+    }
+
+    /// Whether the body has been given the terms in force, and the request has not been refused.
+    #[inline]
+    pub(crate) fn is_up_to_date(&self) -> bool {
+        if self.state.has_sub_requests() {
+            adopt_reader(&self.state);
+        }
+        self.state.revision() == self.revision
+    }
+
+    /// Takes on the terms in force, or fails with the request's refusal.
+    #[inline]
+    pub(crate) fn update(&mut self) -> Result<(), Error> {
+        let revision = self.state.revision();
+        if let Some(refusal) = self.state.refusal() {
+            return Err(refusal.report());
+        }
+        self.revision = revision;
+        self.terms = self.state.terms();
+        Ok(())
+    }
+
+    /// Polls the body that the layer has wrapped.
+    #[inline(always)]
+    pub(crate) fn poll_body<B>(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut body: Pin<&mut B>,
+    ) -> PolledFrame
+    where
+        B: Body<Data = Bytes, Error: Into<BoxError>>,
+    {
+        let mut poll = || body.as_mut().poll_frame(cx).map_err(Error::from_body);
+        match &mut self.source {
+            Source::SubRequest(parent) => parent.poll_body(&self.state, &mut poll),
+            Source::Connection | Source::OuterLayer => poll(),
+        }
+    }
+
+    /// Refuses the request, and returns the reason that counts: the first one given.
+    pub(crate) fn refuse(&self, error: Error, counts: Counts) -> Error {
+        // Another thread can report the refusal before this body has been closed.
+        self.state.body_counted(self.own(counts, false));
+        if let Source::SubRequest(parent) = &self.source {
+            parent.share_refusal(&error);
+        }
+        self.state.refuse(error)
+    }
+
+    /// The body will not be read again, and has left `rest`.
+    #[inline]
+    pub(crate) fn close(&mut self, rest: Option<Unread>, counts: Counts) {
+        self.terms.charge.take_if(|_| !self.keeps_charge);
+        let counts = self.own(counts, rest.is_none());
+        if self.is_connections() {
+            return self.state.upload_closed(rest, counts);
+        }
+        drop(rest);
+        self.state.body_closed(counts);
+    }
+
+    /// Only the outermost body sees the request as it was sent.
+    #[inline]
+    fn own(&self, counts: Counts, is_complete: bool) -> Counts {
+        match self.is_outermost() {
+            true => Counts {
+                is_complete,
+                ..counts
+            },
+            false => Counts::new(0, counts.decoded),
+        }
+    }
+}

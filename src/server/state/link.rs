@@ -1,0 +1,67 @@
+//! How a layer finds the layers outside it.
+
+use std::sync::{Arc, Weak};
+
+use http::Extensions;
+
+use super::handle::{BodyHandle, Source};
+use super::head::Head;
+use super::shared::State;
+use super::sub_request::Parent;
+use super::terms::Terms;
+use crate::server::guards::pace::Pace;
+use crate::server::policy::Policy;
+
+/// The request extension that a layer leaves for those inside it.
+pub(crate) struct Link {
+    /// Weak, so that a head that is kept for a log keeps nothing of the request alive.
+    state: Weak<State>,
+    policy: Arc<Policy>,
+    is_clone: bool,
+}
+
+impl Clone for Link {
+    fn clone(&self) -> Self {
+        Self {
+            state: self.state.clone(),
+            policy: self.policy.clone(),
+            is_clone: true,
+        }
+    }
+}
+
+impl Link {
+    pub(crate) fn policy(&self) -> &Arc<Policy> {
+        &self.policy
+    }
+
+    /// Puts `policy` in force, and opens a body. That starts a request, unless `outer` leads to one
+    /// that is going on. `own_pace` is one that this layer sets, and so starts the deadline of.
+    #[inline]
+    pub(crate) fn join(
+        outer: Option<&Self>,
+        policy: &Arc<Policy>,
+        own_pace: Option<&Pace>,
+        head: Head,
+    ) -> BodyHandle {
+        let Some((link, state)) = outer.and_then(|link| Some((link, link.state.upgrade()?))) else {
+            let terms = Terms::new(policy.clone(), None);
+            return BodyHandle::new(State::new(head, terms.clone()), Source::Connection, terms);
+        };
+        if !link.is_clone && state.layer_entered(policy, own_pace) {
+            return BodyHandle::new(state.clone(), Source::OuterLayer, state.terms());
+        }
+        let parent = Box::new(Parent::new(state, link.policy.clone()));
+        let state = parent.start_sub_request(head, policy.clone());
+        BodyHandle::new(state.clone(), Source::SubRequest(parent), state.terms())
+    }
+
+    #[inline]
+    pub(crate) fn insert(extensions: &mut Extensions, state: &Arc<State>, policy: Arc<Policy>) {
+        extensions.insert(Self {
+            state: Arc::downgrade(state),
+            policy,
+            is_clone: false,
+        });
+    }
+}

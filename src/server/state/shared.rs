@@ -1,0 +1,399 @@
+//! The state of one request. Its methods are the things that can happen to it.
+
+use std::panic::RefUnwindSafe;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::task::{Context, Poll, Waker};
+
+use http::StatusCode;
+use http::request::Parts;
+
+use super::head::{Head, Transport};
+use super::observers::{Counts, Observers};
+use super::terms::Terms;
+use super::upload::Upload;
+use crate::error::sticky::Sticky;
+use crate::server::guards::linger::{Linger, Unread};
+use crate::server::guards::pace::Pace;
+use crate::server::policy::settings::{Hook, Kind, Observe, Render};
+use crate::server::policy::{Declared, Policy};
+use crate::server::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard};
+use crate::{Error, Limit};
+
+/// The revision of a request that has been refused. Nothing comes after it.
+const REFUSED: usize = usize::MAX;
+
+/// One request that has a body. It ends once it has been answered and its last body is closed.
+pub(crate) struct State {
+    head: Head,
+    /// Changes with the terms and with a refusal, so that a body need not lock for each frame.
+    revision: AtomicUsize,
+    has_sub_requests: AtomicBool,
+    /// No hook may be called, and no body of this request dropped, under this lock.
+    inner: Mutex<Inner>,
+}
+
+// All that changes is behind the lock or atomic. Only the hooks in a policy keep this from being derived.
+impl RefUnwindSafe for State {}
+
+struct Inner {
+    terms: Terms,
+    open_bodies: u32,
+    handler: Handler,
+    upload: Upload,
+    counts: Counts,
+    observers: Option<Box<Observers>>,
+    /// The request as `on_reject` is to see it. Taking it is what has that called only once.
+    head_for_hook: Option<Arc<Parts>>,
+    refusal: Option<Sticky>,
+    /// The span of the code that met the refusal, which is inside any middleware's.
+    #[cfg(feature = "tracing")]
+    refused_in: Option<Box<tracing::Span>>,
+    rejected_with: Option<StatusCode>,
+    /// The task that answers the request, which need not be the one that reads its body.
+    responder: Option<Waker>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Handler {
+    Running,
+    /// It keeps reading although every read fails.
+    Stuck,
+    /// The outermost layer has responded, or been cancelled.
+    Done,
+}
+
+/// What is left to do about a response.
+pub(crate) struct Responded {
+    pub(crate) closes_connection: bool,
+    /// Whether nothing more can happen to the request.
+    pub(crate) is_settled: bool,
+}
+
+/// Layers and their terms.
+impl State {
+    /// A request at its first layer, with that layer's body open.
+    #[inline]
+    pub(super) fn new(head: Head, terms: Terms) -> Arc<Self> {
+        Arc::new(Self {
+            head,
+            revision: AtomicUsize::new(1),
+            has_sub_requests: AtomicBool::new(false),
+            inner: Mutex::new(Inner {
+                terms,
+                open_bodies: 1,
+                handler: Handler::Running,
+                upload: match head.transport {
+                    Transport::None => Upload::Ended,
+                    _ => Upload::Reading {
+                        headers_sent: false,
+                    },
+                },
+                counts: Counts::default(),
+                observers: None,
+                head_for_hook: None,
+                refusal: None,
+                #[cfg(feature = "tracing")]
+                refused_in: None,
+                rejected_with: None,
+                responder: None,
+            }),
+        })
+    }
+
+    pub(crate) fn head(&self) -> &Head {
+        &self.head
+    }
+
+    pub(crate) fn limit_at(&self, level: usize) -> Limit {
+        self.inner.lock().terms.policy.limits.meter(level).limit()
+    }
+
+    #[inline]
+    pub(super) fn terms(&self) -> Terms {
+        self.inner.lock().terms.clone()
+    }
+
+    #[inline]
+    pub(super) fn revision(&self) -> usize {
+        self.revision.load(Acquire)
+    }
+
+    pub(super) fn revise(&self, change: impl FnOnce(&mut Terms)) {
+        change(&mut self.lock_to_revise().terms);
+    }
+
+    fn lock_to_revise(&self) -> MutexGuard<'_, Inner> {
+        let inner = self.inner.lock();
+        self.revision
+            .store(self.revision().saturating_add(1), Release);
+        inner
+    }
+
+    /// Adds a nested layer and its body, unless the request is over.
+    pub(super) fn layer_entered(&self, policy: &Arc<Policy>, own_pace: Option<&Pace>) -> bool {
+        let mut inner = self.lock_to_revise();
+        if inner.is_over() {
+            return false;
+        }
+        inner.open_bodies += 1;
+        inner.terms.set_policy(policy.clone());
+        if let Some(pace) = own_pace {
+            inner.terms.due = pace.due_from_now();
+        }
+        true
+    }
+
+    pub(super) fn sub_request_started(&self) -> Terms {
+        self.has_sub_requests.store(true, Release);
+        self.terms()
+    }
+
+    #[inline]
+    pub(super) fn has_sub_requests(&self) -> bool {
+        self.has_sub_requests.load(Acquire)
+    }
+
+    pub(crate) fn add_observer(&self, observer: Hook<Observe>, head: Arc<Parts>) {
+        let mut inner = self.inner.lock();
+        inner.observers.get_or_insert_default().add(observer, head);
+    }
+
+    pub(crate) fn set_head_for_hook(&self, head: Arc<Parts>) {
+        self.inner.lock().head_for_hook = Some(head);
+    }
+}
+
+/// Bodies.
+impl State {
+    pub(super) fn body_counted(&self, counts: Counts) {
+        self.inner.lock().counts.merge(counts);
+    }
+
+    pub(crate) fn read_failed(&self, error: &Error) {
+        if let Some(observers) = &mut self.inner.lock().observers {
+            observers.note_failure(error);
+        }
+    }
+
+    pub(super) fn body_closed(&self, counts: Counts) {
+        close_body(self.inner.lock(), counts);
+    }
+
+    /// The connection's own body has been closed, and has left `rest`.
+    #[inline]
+    pub(super) fn upload_closed(&self, rest: Option<Unread>, counts: Counts) {
+        let mut inner = self.inner.lock();
+        match rest {
+            Some(rest) => {
+                let linger = inner.linger().filter(|_| self.head.may_be_drained());
+                let awaits_continue = self.head.expects_continue && counts.wire == 0;
+                inner.upload.body_dropped(rest, linger, awaits_continue);
+            }
+            None => inner.upload = Upload::Ended,
+        }
+        if let Some(charge) = &inner.terms.charge {
+            charge.upload_ended();
+        }
+        close_body(inner, counts);
+    }
+}
+
+/// Refusal.
+impl State {
+    #[inline]
+    pub(crate) fn is_refused(&self) -> bool {
+        self.revision() == REFUSED
+    }
+
+    #[inline]
+    pub(crate) fn refusal(&self) -> Option<Sticky> {
+        self.is_refused()
+            .then(|| self.inner.lock().refusal.clone())?
+    }
+
+    /// Refuses the request, and returns the reason that counts: the first one given.
+    #[cold]
+    pub(crate) fn refuse(&self, error: Error) -> Error {
+        let mut inner = self.inner.lock();
+        #[cfg(feature = "tracing")]
+        if inner.refusal.is_none() {
+            inner.refused_in = Some(tracing::Span::current().into());
+        }
+        let first = inner
+            .refusal
+            .get_or_insert_with(|| Sticky::new(error))
+            .report();
+        self.revision.store(REFUSED, Release);
+        wake_responder(inner);
+        first
+    }
+
+    /// A handler that streams the body into its response first reads it after the headers are sent.
+    /// If that read is bound to fail, a rejection now is better than an abort then.
+    ///
+    /// A handler that has dropped the body keeps its own response, except under a ceiling. So does one
+    /// that has made a sub-request, which may be about to read the body under its own limits.
+    pub(crate) fn check_before_response(&self, declared: Declared, kind: Kind) {
+        let inner = self.inner.lock();
+        let is_dropped = kind == Kind::Overridable && inner.open_bodies == 0;
+        if is_dropped || self.has_sub_requests() {
+            return;
+        }
+        if let Err(error) = declared.check(&inner.terms.policy) {
+            drop(inner);
+            self.refuse(error);
+        }
+    }
+
+    /// The user's `on_reject` and the head to give it, the first time only.
+    pub(crate) fn take_hook(&self) -> Option<(Hook<Render>, Arc<Parts>)> {
+        let mut inner = self.inner.lock();
+        let head = inner.head_for_hook.take();
+        inner.terms.policy.options.on_reject.clone().zip(head)
+    }
+
+    /// Emits the event for a rejection, the first time only.
+    #[cfg(feature = "tracing")]
+    pub(crate) fn trace_rejection(&self, error: &Error, status: StatusCode) {
+        let mut inner = self.inner.lock();
+        let Some(span) = inner.refused_in.take() else {
+            return;
+        };
+        let (limit, counts) = (inner.terms.policy.limit(), inner.counts);
+        drop(inner);
+        span.in_scope(|| super::observers::trace(error, limit, self.head.declared, counts, status));
+    }
+
+    pub(crate) fn rejection_built(&self, status: StatusCode) {
+        self.inner.lock().rejected_with = Some(status);
+    }
+
+    pub(crate) fn rejected_with(&self) -> Option<StatusCode> {
+        self.inner.lock().rejected_with
+    }
+}
+
+/// The handler and its response.
+impl State {
+    /// Asks the layers not to wait for the handler any longer. Ready once they have stopped.
+    pub(crate) fn poll_cancel_handler(&self, cx: &Context<'_>) -> Poll<()> {
+        let mut inner = self.inner.lock();
+        if inner.handler == Handler::Done {
+            return Poll::Ready(());
+        }
+        inner.handler = Handler::Stuck;
+        wake_responder(inner);
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
+
+    /// Whether the handler is stuck. Any `responder` is woken when it gets so.
+    #[inline]
+    pub(crate) fn is_stuck(&self, responder: Option<&Waker>) -> bool {
+        let mut inner = self.inner.lock();
+        if let Some(responder) = responder {
+            inner.register(responder);
+        }
+        inner.handler == Handler::Stuck
+    }
+
+    pub(crate) fn wake_on_refusal(&self, responder: &Waker) {
+        self.inner.lock().register(responder);
+    }
+
+    /// The outermost layer has its response, which may be a rejection for `error`.
+    #[inline]
+    pub(crate) fn responded(&self, status: StatusCode, error: Option<&Error>) -> Responded {
+        let mut inner = self.inner.lock();
+        if let (Some(observers), Some(error)) = (&mut inner.observers, error) {
+            observers.note_failure(error);
+        }
+        let is_upgrade = status.is_informational() || (self.head.is_connect && status.is_success());
+        let closes_connection = self.head.transport == Transport::Http1
+            && !is_upgrade
+            && (inner.refusal.is_some() || inner.upload.ends_connection());
+        if is_upgrade || status == StatusCode::REQUEST_TIMEOUT {
+            inner.upload.abandon();
+        }
+        inner.handler = Handler::Done;
+        let is_settled = inner.is_over()
+            && inner.refusal.is_none()
+            && !matches!(inner.upload, Upload::Withheld(..));
+        end_if_over(inner);
+        Responded {
+            closes_connection,
+            is_settled,
+        }
+    }
+
+    /// The outermost layer has been dropped, or has failed, without a response.
+    pub(crate) fn cancelled(&self) {
+        let mut inner = self.inner.lock();
+        inner.upload.abandon();
+        inner.handler = Handler::Done;
+        end_if_over(inner);
+    }
+
+    /// hyper polls or drops a response's body only once it has written the headers. After a frame
+    /// that is not the last, it comes back only as the client reads.
+    pub(crate) fn response_polled(&self, waits_for_client: bool) {
+        let mut inner = self.inner.lock();
+        inner.upload.headers_sent();
+        if let (Upload::Reading { .. }, Some(charge)) = (&inner.upload, &inner.terms.charge) {
+            charge.response_waits(waits_for_client);
+        }
+    }
+}
+
+impl Inner {
+    #[inline]
+    fn register(&mut self, responder: &Waker) {
+        match &mut self.responder {
+            Some(known) => known.clone_from(responder),
+            none => *none = Some(responder.clone()),
+        }
+    }
+
+    fn linger(&self) -> Option<Linger> {
+        match self.refusal.as_ref().map(Sticky::get) {
+            // Waiting for a slow client is the very thing that its rejection refuses to do.
+            Some(Error::TooSlow(_)) => None,
+            _ => self.terms.policy.options.linger(),
+        }
+    }
+
+    fn is_over(&self) -> bool {
+        self.handler == Handler::Done && self.open_bodies == 0
+    }
+}
+
+#[inline]
+fn close_body(mut inner: MutexGuard<'_, Inner>, counts: Counts) {
+    inner.counts.merge(counts);
+    inner.open_bodies -= 1;
+    end_if_over(inner);
+}
+
+/// Errors, cancellation and panics all come here too, by way of `Drop`.
+#[inline]
+fn end_if_over(mut inner: MutexGuard<'_, Inner>) {
+    if !inner.is_over() {
+        return;
+    }
+    inner.terms.charge = None;
+    if let Some(observers) = inner.observers.take() {
+        let (counts, limit) = (inner.counts, inner.terms.policy.limit());
+        let refusal = inner.refusal.clone();
+        drop(inner);
+        observers.tell(counts, limit, refusal);
+    }
+}
+
+fn wake_responder(mut inner: MutexGuard<'_, Inner>) {
+    let responder = inner.responder.take();
+    drop(inner);
+    if let Some(responder) = responder {
+        responder.wake();
+    }
+}

@@ -1,0 +1,122 @@
+//! Requests made from a clone of another's extensions: a second attempt, or one item of a batch.
+//!
+//! Such a request has a state of its own, since its body may be any other. If that body turns out to
+//! be the parent's, the parent adopts its policy, so that a route can still raise the limit. Bodies
+//! are opaque, so only polling shows that.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::task::Poll;
+
+use super::head::{Head, Transport};
+use super::shared::State;
+use super::terms::Terms;
+use crate::Error;
+use crate::body::PolledFrame;
+use crate::server::policy::Policy;
+
+thread_local! {
+    /// The sub-request whose body this thread is polling, until its parent has adopted it.
+    static READER: RefCell<Option<(Arc<State>, Parent)>> = const { RefCell::new(None) };
+}
+
+/// The request that a sub-request was made from.
+#[derive(Clone)]
+pub(super) struct Parent {
+    state: Arc<State>,
+    /// The policy that the clone carried.
+    inherited: Arc<Policy>,
+    /// The revision of the sub-request that the parent has adopted.
+    adopted: Option<usize>,
+}
+
+impl Parent {
+    pub(super) fn new(state: Arc<State>, inherited: Arc<Policy>) -> Self {
+        Self {
+            state,
+            inherited,
+            adopted: None,
+        }
+    }
+
+    /// The parent's deadline goes on, and the bytes that it has paid for are not charged again.
+    pub(super) fn start_sub_request(&self, mut head: Head, policy: Arc<Policy>) -> Arc<State> {
+        let parent = self.state.sub_request_started();
+        let mut terms = Terms::new(policy, parent.charge);
+        if terms.policy.options.pace.get() == parent.policy.options.pace.get() {
+            terms.due = parent.due;
+        }
+        head.transport = Transport::None;
+        State::new(head, terms)
+    }
+
+    /// Runs `poll`, which polls the body of the sub-request `child`.
+    pub(super) fn poll_body(
+        &mut self,
+        child: &Arc<State>,
+        poll: &mut dyn FnMut() -> PolledFrame,
+    ) -> PolledFrame {
+        let polled = match self.adopted == Some(child.revision()) {
+            true => poll(),
+            false => self.poll_as_reader(child, poll),
+        };
+        match (polled, self.adopted) {
+            // Middleware in between may have turned the parent's error into an end.
+            (Poll::Ready(None), Some(_)) => {
+                Poll::Ready(self.state.refusal().map(|it| Err(it.report())))
+            }
+            (polled, _) => polled,
+        }
+    }
+
+    fn poll_as_reader<T>(&mut self, child: &Arc<State>, poll: impl FnOnce() -> T) -> T {
+        struct Restore(Option<(Arc<State>, Parent)>);
+
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                READER.set(self.0.take());
+            }
+        }
+
+        let _restore = Restore(READER.replace(Some((child.clone(), self.clone()))));
+        let polled = poll();
+        if READER.with_borrow(Option::is_none) {
+            // They are the same bytes, to be charged once.
+            let charge = self.state.terms().charge;
+            child.revise(|terms| terms.charge = charge);
+            self.adopted = Some(child.revision());
+        }
+        polled
+    }
+
+    /// A refusal that the parent's own head earns too is the parent's as well. Its body is then
+    /// never read, so its layers would not otherwise hear of it.
+    pub(super) fn share_refusal(&self, error: &Error) {
+        let limits = &self.state.terms().policy.limits;
+        let declared = self.state.head().declared;
+        match (error, limits.meter(limits.innermost()).declare(declared)) {
+            (Error::TooLarge(error), Err(own)) if *error == own => {
+                drop(self.state.refuse(own.into()))
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Called when a body of `state` is polled. If one of its sub-requests is doing that, it adopts it.
+pub(super) fn adopt_reader(state: &Arc<State>) {
+    let reader =
+        READER.with_borrow_mut(|it| it.take_if(|(_, parent)| Arc::ptr_eq(&parent.state, state)));
+    let Some((child, Parent { inherited, .. })) = reader else {
+        return;
+    };
+    let child = child.terms();
+    state.revise(|terms| {
+        // A head that was cloned further out has not passed all the layers that the body has.
+        if terms.policy.level == inherited.level {
+            let last_common = inherited.limits.innermost();
+            terms.set_policy(terms.policy.read_by(&child.policy, last_common).into());
+            terms.due = child.due;
+        }
+    });
+}
