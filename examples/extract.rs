@@ -14,7 +14,7 @@ use std::process::ExitCode;
 
 use body_limit::io::LimitedReader;
 use body_limit::{BoxError, Limit, Quota};
-use flate2::bufread::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 #[derive(Clone, Copy)]
 struct Limits {
@@ -110,11 +110,12 @@ fn unzip(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
 
 fn untar(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
     let allowance: Cell<Limit> = Cell::new(TAR_HEADERS);
-    let mut archive = tar::Archive::new(Rationed(MultiGzDecoder::new(file), &allowance));
+    let mut archive = tar::Archive::new(Rationed(Gunzip(Some(GzDecoder::new(file))), &allowance));
     for entry in archive.entries()? {
         let mut entry = entry?;
         let (name, kind) = (entry.path()?.into_owned(), entry.header().entry_type());
-        if kind.is_dir() {
+        // A v7 tar has no type for directories, and marks them with a slash alone.
+        if kind.is_dir() || (kind.is_file() && entry.path_bytes().ends_with(b"/")) {
             output.directory(&name)?;
         } else if kind.is_file() && is_pax_sparse(&mut entry)? {
             return Err(
@@ -141,6 +142,35 @@ fn untar(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
 fn is_pax_sparse(entry: &mut tar::Entry<'_, impl Read>) -> io::Result<bool> {
     let mut records = entry.pax_extensions()?.into_iter().flatten().flatten();
     Ok(records.any(|record| record.key_bytes().starts_with(b"GNU.sparse.")))
+}
+
+/// Reads every gzip member, and skips the zeros with which tar programs fill their last block.
+struct Gunzip(Option<GzDecoder<BufReader<File>>>);
+
+impl Read for Gunzip {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let read = member.read(buf)?;
+            if read > 0 || buf.is_empty() {
+                return Ok(read);
+            }
+            let has_more = skip_zeros(member.get_mut())?;
+            let ended = self.0.take().filter(|_| has_more);
+            self.0 = ended.map(|member| GzDecoder::new(member.into_inner()));
+        }
+        Ok(0)
+    }
+}
+
+/// Says whether anything follows them.
+fn skip_zeros(file: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        let next = file.fill_buf()?;
+        match next.iter().take_while(|&&byte| byte == 0).count() {
+            0 => return Ok(!next.is_empty()),
+            zeros => file.consume(zeros),
+        }
+    }
 }
 
 /// A reader whose limit can be set again while tar owns it.
@@ -179,6 +209,10 @@ impl Output {
     }
 
     fn directory(&mut self, name: &Path) -> Result<(), BoxError> {
+        // Some tools list the archive's own root.
+        if name == Path::new("/") {
+            return self.count();
+        }
         Ok(fs::create_dir_all(self.prepare(name)?)?)
     }
 

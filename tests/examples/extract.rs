@@ -176,3 +176,33 @@ fn escapes_links_and_damage_are_refused() {
     assert_refused(&damaged, SMALL, "checksum");
     assert_refused(b"plain text", SMALL, "neither");
 }
+
+#[test]
+fn archives_as_other_tools_write_them_are_unpacked() {
+    let archive = tar(&[("a/b", 9)]);
+    let padded = [&archive[..], &[0; 20_000]].concat();
+    let plain = std::io::read_to_string(flate2::read::GzDecoder::new(&archive[..])).unwrap();
+    let member = |part: &str| {
+        let mut member = GzEncoder::new(Vec::new(), Compression::best());
+        member.write_all(part.as_bytes()).unwrap();
+        member.finish().unwrap()
+    };
+    let two_members = [member(&plain[..515]), member(&plain[515..])].concat();
+    let with_root = [("/", 0), ("a/b", 9)];
+    let v7 = tar(&[("a/", 0), ("a/b", 9)]);
+    for archive in [
+        padded.clone(),
+        two_members,
+        zip(&with_root),
+        tar(&with_root),
+        v7,
+    ] {
+        assert_eq!(unpack(&archive, SMALL).unwrap(), [7; 9]);
+    }
+    assert_refused(
+        &[&padded[..], b"not a gzip header"].concat(),
+        SMALL,
+        "gzip header",
+    );
+    assert_refused(&zip(&[("/x/", 0)]), SMALL, "points outside");
+}
