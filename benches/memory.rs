@@ -26,6 +26,9 @@ fn main() {
     if wanted("collect") {
         collect();
     }
+    if wanted("json") {
+        json();
+    }
     if wanted("scale") {
         scale();
     }
@@ -75,6 +78,30 @@ fn collect() {
             size(frame)
         );
     }
+}
+
+fn json() {
+    fn row<T: serde::de::DeserializeOwned>(json: &str, target: &str, values: usize) {
+        let peak = measure(|| serde_json::from_str::<T>(json).unwrap()).1.peak;
+        println!("| `{}...` | {target} | {} |", &json[..15], peak / values);
+    }
+
+    #[derive(serde::Deserialize)]
+    struct Wide {
+        #[serde(default)]
+        _fields: [Option<String>; 20],
+    }
+
+    table(
+        "Parsing: peak heap in bytes for each value",
+        &["JSON", "Into", "Bytes"],
+    );
+    // One past a power of two, where a `Vec` has the most to spare.
+    let list = |item: &str| format!("[{}]", vec![item; 8193].join(","));
+    row::<serde_json::Value>(&list("0"), "`Value`", 8194);
+    let nested = format!("{}0{}", r#"{"":"#.repeat(20), "}".repeat(20));
+    row::<serde_json::Value>(&list(&nested), "`Value`", 8193 * 41 + 1);
+    row::<Vec<Wide>>(&list("{}"), "A `Vec` of a 480-byte struct", 8194);
 }
 
 fn scale() {

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use body_limit::Quota;
 use body_limit::io::LimitedReader;
+use body_limit::records::Records;
 use bytes::Bytes;
 use tokio::io::{AsyncRead, AsyncReadExt, ReadBuf};
 use work::bodies::{collect_cases, collect_ours, collect_peer, frames};
@@ -18,10 +19,11 @@ use work::support::{KIB, MIB, pattern};
 use work::{decoding, requests, size, table, wanted};
 
 fn main() {
-    let sections: [(&str, fn()); 5] = [
+    let sections: [(&str, fn()); 6] = [
         ("collect", collect),
         ("read", read),
         ("records", records),
+        ("json", json),
         ("decode", decode),
         ("scale", scale),
     ];
@@ -163,6 +165,20 @@ fn records() {
         println!(
             "| A file through axum's `Multipart`, {name} | The same with no watcher | {speed:.2} |"
         );
+    }
+}
+
+fn json() {
+    table(
+        "Counting JSON values: times as fast as parsing into `Value`",
+        &["Document", "Speed"],
+    );
+    for (name, input) in work::records::json_documents() {
+        let speed = ratio(
+            || work::records::watch(Records::json_values(usize::MAX), &input),
+            || serde_json::from_slice::<serde_json::Value>(&input).unwrap(),
+        );
+        println!("| {name} | {speed:.1} |");
     }
 }
 

@@ -57,7 +57,10 @@ fn app(budget: Budget) -> Router {
             "/lines",
             post(lines).layer(streamed(Limit::UNLIMITED).records(Records::lines(Limit::kib(64)))),
         )
-        .route("/json", post(json).layer(problems.clone()))
+        .route(
+            "/json",
+            post(json).layer(problems.clone().records(Records::json_values(10_000))),
+        )
         .route("/form", post(form).layer(problems))
         .layer(protect(Limit::mib(1)).budget(budget))
 }

@@ -30,8 +30,8 @@
 //! | Any `Stream` of chunks | `LimitedStream` | `stream` |
 //! | A reader, a writer or a decompressor | [`io::LimitedReader`], [`io::LimitedWriter`] | for async, `tokio` (default) or `futures-io` |
 //! | Several of those under one total | [`Quota`] | the same |
-//! | Each multipart part, line, event or gRPC message | `records` | `records` |
-//! | How much of a body is inspected | [`buffer_or_pass`] | |
+//! | Each multipart part, line, event or gRPC message, or the values in JSON | `records` | `records` |
+//! | How much of a body is inspected | [`buffer_or_pass`], or [`read_prefix`] to drop the rest | |
 //! | Requests to an axum app | `axum::protect` | `axum` |
 //! | Requests to any tower or hyper service | `server::BodyLimitLayer` | `tower` or `hyper` |
 //! | A reqwest response | `reqwest::ResponseExt` | `reqwest` |
@@ -60,17 +60,24 @@ pub mod parse;
 mod quota;
 #[cfg(feature = "records")]
 pub mod records;
-#[cfg(feature = "reqwest")]
+// There reqwest wraps the browser's `fetch`, and its response has no `Body`.
+#[cfg(all(
+    feature = "reqwest",
+    not(all(target_arch = "wasm32", any(target_os = "unknown", target_os = "none")))
+))]
 pub mod reqwest;
 #[cfg(any(feature = "tower", feature = "hyper"))]
 pub mod server;
 #[cfg(feature = "stream")]
 mod stream;
 
-pub use body::{BufferedBody, LimitedBody, ReplayBody, buffer_or_pass, check_content_length};
+pub use body::{
+    BufferedBody, LimitedBody, Prefix, ReplayBody, buffer_or_pass, check_content_length,
+    read_prefix,
+};
 pub use error::{
-    BadMultipart, BodyTooLarge, BoxError, Cap, Corrupt, Error, OverBudget, TooManyParts, TooSlow,
-    UnsupportedEncoding,
+    BadMultipart, BodyTooLarge, BoxError, Cap, Corrupt, Error, OverBudget, TooManyParts,
+    TooManyValues, TooSlow, UnsupportedEncoding,
 };
 pub use limit::{Limit, ParseLimitError};
 pub use quota::Quota;

@@ -1,6 +1,7 @@
 //! Size limits for reqwest responses.
 //!
-//! Needs the `reqwest` feature, which turns on none of reqwest's own.
+//! Needs the `reqwest` feature, which turns on none of reqwest's own. In a browser (wasm32) this module
+//! is left out: there, put a `LimitedStream` over `bytes_stream()`.
 //!
 //! # Wire bytes or decoded bytes
 //!
@@ -49,11 +50,11 @@ use http::response::Builder;
 use reqwest::{Body, Response, ResponseBuilderExt};
 
 use crate::body::collect::collect;
-use crate::{BodyTooLarge, Error, Limit, LimitedBody};
+use crate::{BodyTooLarge, Error, Limit, LimitedBody, Prefix, read_prefix};
 
 /// Size limits on a [`reqwest::Response`]. This trait is sealed.
 ///
-/// All methods return an ordinary response, with its status, URL, headers, extensions and trailers.
+/// All but `prefix` return an ordinary response, with its status, URL, headers, extensions and trailers.
 /// None bounds time: set reqwest's own timeout as well.
 ///
 /// ```
@@ -85,11 +86,18 @@ pub trait ResponseExt: sealed::Sealed {
     /// # Errors
     ///
     /// [`Error::TooLarge`] over the limit, or [`Error::Body`], holding reqwest's error, if the
-    /// download fails.
+    /// download fails. [`Error::downcast`] takes that out.
     fn buffer(
         self,
         limit: impl Into<Limit>,
     ) -> impl Future<Output = Result<Response, Error>> + Send;
+
+    /// Reads the first `limit` bytes and drops the rest, as [`read_prefix`] does.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Body`], holding reqwest's error, if the download fails before then.
+    fn prefix(self, limit: impl Into<Limit>) -> impl Future<Output = Result<Prefix, Error>> + Send;
 
     /// Limits each line, event or message of the body, and leaves it streaming with no total limit.
     ///
@@ -114,6 +122,10 @@ impl ResponseExt for Response {
             let whole: Body = collect(body, limit.as_u64(), |_, whole| Body::wrap(whole)).await?;
             Ok(http::Response::from_parts(head, whole).into())
         }
+    }
+
+    fn prefix(self, limit: impl Into<Limit>) -> impl Future<Output = Result<Prefix, Error>> + Send {
+        read_prefix(Body::from(self), limit.into())
     }
 
     #[cfg(feature = "records")]

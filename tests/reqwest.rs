@@ -265,3 +265,41 @@ async fn the_blocking_client_works_through_a_reader() {
         assert_eq!(outcomes, (Ok(10), Err(ErrorKind::FileTooLarge)));
     }
 }
+
+#[tokio::test]
+async fn a_prefix_is_read_from_a_response_of_any_size() {
+    for (framing, repeated) in [
+        ("Content-Length: 999999999999", "ab"),
+        ("Transfer-Encoding: chunked", "2\r\nab\r\n"),
+    ] {
+        let head = format!("HTTP/1.1 500 Oops\r\n{framing}\r\n\r\n");
+        let response = reqwest::get(serve_raw(head, repeated).await).await.unwrap();
+        let prefix = response.prefix(5).await.unwrap();
+        assert_eq!((&*prefix.text(), prefix.is_complete()), ("ababa", false));
+    }
+    let cut = serve_raw("HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nab", "").await;
+    let error = reqwest::get(cut)
+        .await
+        .unwrap()
+        .prefix(5)
+        .await
+        .unwrap_err();
+    assert!(error.downcast::<reqwest::Error>().is_ok());
+}
+
+#[tokio::test]
+async fn a_timeout_comes_back_as_reqwests_own_error() {
+    let silent = || async {
+        axum::body::Body::from_stream(futures_util::stream::pending::<std::io::Result<String>>())
+    };
+    let address = support::net::serve_axum(axum::Router::new().fallback(silent)).await;
+    let request = reqwest::Client::new().get(format!("http://{address}"));
+    let response = request
+        .timeout(std::time::Duration::from_secs(3600))
+        .send()
+        .await
+        .unwrap();
+    tokio::time::pause();
+    let error = response.buffer(9).await.unwrap_err();
+    assert!(error.downcast::<reqwest::Error>().unwrap().is_timeout());
+}

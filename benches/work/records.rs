@@ -125,3 +125,26 @@ pub fn upload_from_memory(form: &Bytes, watched: bool) {
     let response = run(app(watched).oneshot(request(Body::from_stream(frames))));
     assert_eq!(response.unwrap().status(), 200);
 }
+
+/// About 1 MiB each of an ordinary API document and of an array of numbers.
+pub fn json_documents() -> [(&'static str, Bytes); 2] {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let user = |id: u32| {
+        let mut word =
+            |most| -> String { (0..rng.usize(3..most)).map(|_| rng.lowercase()).collect() };
+        serde_json::json!({
+            "id": id,
+            "name": word(20),
+            "email": format!("{}@example.com", word(12)),
+            "active": id % 3 > 0,
+            "tags": [word(9), word(9)],
+            "address": { "street": word(30), "floor": null, "note": format!("\"{}\"", word(60)) },
+        })
+    };
+    let users: serde_json::Value = (0..5000).map(user).collect();
+    let numbers: serde_json::Value = (0..200_000)
+        .map(|_| rng.u32(..1 << 24) >> rng.u32(..24))
+        .collect();
+    [("An API document", users), ("An array of numbers", numbers)]
+        .map(|(name, json)| (name, json.to_string().into()))
+}

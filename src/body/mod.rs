@@ -11,11 +11,13 @@ pub(crate) mod declared;
 ))]
 pub(crate) mod encoded;
 mod limited;
+mod prefix;
 pub(crate) mod replay;
 
 pub use buffered::BufferedBody;
 pub use declared::check_content_length;
 pub use limited::LimitedBody;
+pub use prefix::{Prefix, read_prefix};
 pub use replay::{ReplayBody, buffer_or_pass};
 
 /// What a body of ours gives next: a frame, an error or its end.

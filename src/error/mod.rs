@@ -12,7 +12,10 @@ use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_
 use http::{Response, StatusCode};
 use http_body_util::{Full, LengthLimitError};
 
-pub use refusals::{BadMultipart, Corrupt, OverBudget, TooManyParts, TooSlow, UnsupportedEncoding};
+pub use refusals::{
+    BadMultipart, Corrupt, OverBudget, TooManyParts, TooManyValues, TooSlow, UnsupportedEncoding,
+};
+use sticky::Sticky;
 pub use too_large::{BodyTooLarge, Cap};
 
 /// Any error, boxed: what a body's own error must convert to.
@@ -59,13 +62,18 @@ pub enum Error {
     /// A multipart form could be split into parts in more than one way: 400.
     #[error(transparent)]
     BadMultipart(BadMultipart),
+    /// A JSON body had more values than its limit: 413.
+    #[error(transparent)]
+    TooManyValues(TooManyValues),
 }
 
 impl Error {
     /// The status with which a server should answer a request whose body failed this way.
     pub fn status(&self) -> StatusCode {
         match self {
-            Self::TooLarge(_) | Self::TooManyParts(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::TooLarge(_) | Self::TooManyParts(_) | Self::TooManyValues(_) => {
+                StatusCode::PAYLOAD_TOO_LARGE
+            }
             Self::TooSlow(_) => StatusCode::REQUEST_TIMEOUT,
             Self::OverBudget(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::UnsupportedEncoding(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
@@ -89,6 +97,34 @@ impl Error {
         response
     }
 
+    /// Takes out the wrapped body's own error, if this is an [`Error::Body`] that holds an `E`.
+    ///
+    /// A `DecodedBody` shares its error in order to repeat it, so drop that body first.
+    ///
+    /// # Errors
+    ///
+    /// Any other error is given back as it is.
+    ///
+    /// ```
+    /// use std::io;
+    /// use body_limit::Error;
+    ///
+    /// let error = Error::Body(io::Error::from(io::ErrorKind::TimedOut).into());
+    /// assert_eq!(error.downcast::<io::Error>().unwrap().kind(), io::ErrorKind::TimedOut);
+    /// ```
+    pub fn downcast<E: StdError + Send + Sync + 'static>(self) -> Result<E, Self> {
+        let Self::Body(error) = self else {
+            return Err(self);
+        };
+        match error.downcast::<Sticky>() {
+            Ok(shared) => shared
+                .into_error()
+                .map_err(|it| Self::Body(it.into()))?
+                .downcast(),
+            Err(error) => error.downcast().map(|own| *own).map_err(Self::Body),
+        }
+    }
+
     /// Adds the headers that belong with this error's status, unless they are there already.
     pub(crate) fn add_headers(&self, headers: &mut HeaderMap) {
         let (name, value) = match self {
@@ -109,6 +145,7 @@ impl Error {
             Self::Corrupt(error) => Self::Corrupt(*error),
             Self::TooManyParts(error) => Self::TooManyParts(*error),
             Self::BadMultipart(error) => Self::BadMultipart(*error),
+            Self::TooManyValues(error) => Self::TooManyValues(*error),
             Self::Body(_) => return None,
         })
     }
@@ -134,7 +171,7 @@ impl From<Error> for io::Error {
         let kind: io::ErrorKind = match error {
             Error::TooLarge(error) => return error.into(),
             Error::TooSlow(_) => io::ErrorKind::TimedOut,
-            Error::TooManyParts(_) => io::ErrorKind::FileTooLarge,
+            Error::TooManyParts(_) | Error::TooManyValues(_) => io::ErrorKind::FileTooLarge,
             Error::UnsupportedEncoding(_) | Error::Corrupt(_) | Error::BadMultipart(_) => {
                 io::ErrorKind::InvalidData
             }

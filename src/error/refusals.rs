@@ -103,6 +103,20 @@ impl TooManyParts {
     }
 }
 
+/// A JSON body has more values than are allowed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("JSON has more values than the limit of {limit}")]
+pub struct TooManyValues {
+    pub(crate) limit: usize,
+}
+
+impl TooManyValues {
+    /// The most values that are allowed.
+    pub const fn limit(&self) -> usize {
+        self.limit
+    }
+}
+
 /// Why it is not certain where the parts of a `multipart/form-data` body begin and end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]

@@ -20,6 +20,11 @@ impl Sticky {
         &self.0
     }
 
+    /// The error, unless something else still shares it.
+    pub(crate) fn into_error(self) -> Result<Error, Self> {
+        Arc::try_unwrap(self.0).map_err(Self)
+    }
+
     /// A failure of the wrapped body cannot be copied, so each report shares it.
     pub(crate) fn report(&self) -> Error {
         (self.0.refusal()).unwrap_or_else(|| Error::Body(Box::new(self.clone())))

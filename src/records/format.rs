@@ -31,6 +31,7 @@ pub(super) enum Format {
     Lines(Limit),
     Events(Limit),
     Grpc(Limit),
+    Json(usize),
     Multipart {
         limits: MultipartLimits,
         boundary: Boundary,
@@ -57,6 +58,23 @@ impl Records {
     /// With gRPC-Web, apply it inside `GrpcWebLayer`, where base64 has been decoded.
     pub fn grpc(limit: impl Into<Limit>) -> Self {
         Self(Format::Grpc(limit.into()))
+    }
+
+    /// Limits the JSON values in the whole body, and so the memory that it is parsed into.
+    ///
+    /// Each string, key, number, `true`, `false`, `null`, array and object counts one. Nothing is
+    /// validated: malformed JSON is the parser's to refuse. One too many is [`Error::TooManyValues`].
+    ///
+    /// ```
+    /// use body_limit::records::Records;
+    ///
+    /// let json = br#"{"tags": ["a", "b"]}"#;
+    /// let parse = |count| serde_json::from_reader::<_, serde_json::Value>(Records::json_values(count).reader(&json[..]));
+    /// assert!(parse(5).is_ok());
+    /// assert!(parse(4).unwrap_err().to_string().starts_with("JSON has more values than the limit of 4"));
+    /// ```
+    pub fn json_values(count: usize) -> Self {
+        Self(Format::Json(count))
     }
 
     /// Limits the parts of the `multipart/form-data` body that has `headers`. For any other media

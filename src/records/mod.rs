@@ -1,4 +1,4 @@
-//! Limits on each line, server-sent event, gRPC message or multipart part.
+//! Limits on each line, server-sent event, gRPC message or multipart part, and on JSON values.
 //!
 //! Needs the `records` feature, which `axum` turns on.
 //!
@@ -23,6 +23,7 @@ mod events;
 mod format;
 pub(crate) mod frames;
 mod grpc;
+mod json;
 mod lines;
 mod multipart;
 mod reader;

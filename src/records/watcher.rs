@@ -3,6 +3,7 @@
 use super::events::Events;
 use super::format::{Format, Records};
 use super::grpc::Messages;
+use super::json::Values;
 use super::lines::Lines;
 use super::multipart::parts::Parts;
 use crate::Error;
@@ -16,6 +17,7 @@ enum Kind {
     Lines(Lines),
     Events(Events),
     Grpc(Messages),
+    Json(Values),
     Multipart(Box<Parts>),
 }
 
@@ -25,6 +27,7 @@ impl Records {
             Format::Lines(limit) => Kind::Lines(Lines::new(limit)),
             Format::Events(limit) => Kind::Events(Events::new(limit)),
             Format::Grpc(limit) => Kind::Grpc(Messages::new(limit)),
+            Format::Json(count) => Kind::Json(Values::new(count)),
             Format::Multipart {
                 limits,
                 boundary,
@@ -40,6 +43,7 @@ impl Check for Watcher {
             Kind::Lines(lines) => lines.scan(offset, bytes),
             Kind::Events(events) => events.scan(offset, bytes),
             Kind::Grpc(messages) => messages.scan(offset, bytes),
+            Kind::Json(values) => values.scan(offset, bytes),
             Kind::Multipart(parts) => parts.scan(offset, bytes),
         }
     }
@@ -48,7 +52,7 @@ impl Check for Watcher {
         match &self.0 {
             Kind::Lines(lines) => lines.end(len),
             Kind::Multipart(parts) => parts.end(len),
-            Kind::Events(_) | Kind::Grpc(_) => Ok(()),
+            Kind::Events(_) | Kind::Grpc(_) | Kind::Json(_) => Ok(()),
         }
     }
 }

@@ -221,7 +221,7 @@ impl BodyLimitLayer {
         })
     }
 
-    /// Limits each line, event or gRPC message, as well as the total. Off by default.
+    /// Limits each line, event or gRPC message, or JSON values, as well as the total. Off by default.
     ///
     /// It applies whatever the request's Content-Type says, and to decoded bytes where a layer
     /// decodes. For an endless stream, make the total [`Limit::UNLIMITED`] and add

@@ -9,6 +9,7 @@ mod duplex;
 mod find;
 mod limit;
 mod memory;
+mod prefix;
 mod quota;
 mod replay;
 #[cfg(feature = "stream")]

@@ -128,3 +128,19 @@ async fn multipart_and_lines_limit_each_record() {
         }
     }
 }
+
+#[tokio::test]
+async fn json_with_too_many_values_is_a_problem_like_any_other() {
+    let request = post("/json", format!("[{}0]", "{},".repeat(9999)));
+    let response = send(start().await, VERSIONS[0], request).await;
+    assert_eq!(response.status(), 413);
+    assert_eq!(
+        response.headers()["content-type"],
+        "application/problem+json"
+    );
+    assert!(
+        response
+            .body()
+            .contains("more values than the limit of 10000")
+    );
+}

@@ -6,6 +6,7 @@ mod grpc;
 #[allow(dead_code)]
 #[path = "../server/harness.rs"]
 mod harness;
+mod json;
 mod layer;
 mod multipart;
 mod odd_forms;

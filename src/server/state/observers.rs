@@ -98,6 +98,7 @@ pub(super) fn trace(
         Error::UnsupportedEncoding(_) => ("unsupported_encoding", in_force),
         Error::Corrupt(_) => ("corrupt", in_force),
         Error::TooManyParts(_) => ("too_many_parts", in_force),
+        Error::TooManyValues(_) => ("too_many_values", in_force),
         Error::BadMultipart(_) => ("bad_multipart", in_force),
         Error::Body(_) => ("unreadable", in_force),
     };

@@ -3,6 +3,7 @@
 use body_limit::records::{MultipartLimits, Records};
 use http::{HeaderMap, HeaderValue};
 use http_body_util::BodyExt;
+use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::framings;
 use super::script::{Script, drain, run};
@@ -62,6 +63,67 @@ pub fn grpc([limit, seed, _]: [u8; 3], input: &[u8]) {
         }
     }
     assert_stops(Records::grpc(u64::from(limit)), input, seed, excess, 4);
+}
+
+/// Valid JSON has as many values as serde_json visits. Anything has one verdict in any framing.
+pub fn json_values([limit, seed, _]: [u8; 3], input: &[u8]) {
+    let read = |limit| {
+        let [whole, split] = framings(input, seed)
+            .map(|body| run(drain(&mut Records::json_values(limit).body(body))));
+        assert!(input.starts_with(&whole.data) && whole.data == split.data);
+        assert_eq!(whole.error.is_some(), split.error.is_some());
+        whole.error.is_none()
+    };
+    read(limit.into());
+    if let Ok(Count(count)) = serde_json::from_slice(input) {
+        assert!(read(count) && !read(count - 1));
+    }
+}
+
+/// Unlike a `Value`, it counts a key each time that it is repeated.
+struct Count(usize);
+
+impl<'de> Deserialize<'de> for Count {
+    fn deserialize<D: Deserializer<'de>>(json: D) -> Result<Self, D::Error> {
+        json.deserialize_any(Self(1))
+    }
+}
+
+macro_rules! scalars {
+    ($($visit:ident($($value:ty)?)),*) => {
+        $(fn $visit<E>(self $(, _: $value)?) -> Result<Self, E> { Ok(self) })*
+    };
+}
+
+impl<'de> Visitor<'de> for Count {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("JSON")
+    }
+
+    scalars!(
+        visit_unit(),
+        visit_bool(bool),
+        visit_i64(i64),
+        visit_u64(u64),
+        visit_f64(f64),
+        visit_str(&str)
+    );
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
+        while let Some(Self(item)) = items.next_element()? {
+            self.0 += item;
+        }
+        Ok(self)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut members: A) -> Result<Self, A::Error> {
+        while let Some((Self(key), Self(value))) = members.next_entry()? {
+            self.0 += key + value;
+        }
+        Ok(self)
+    }
 }
 
 pub const FORMS: &[&str] = &[

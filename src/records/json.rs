@@ -1,0 +1,98 @@
+//! JSON values, each counted at its first byte.
+
+use crate::check::{Check, Stop};
+use crate::{Error, TooManyValues};
+
+/// The scanner's states. Each is also the place, in a row of [`NEXT`], of the state that follows it,
+/// so a step is one shift and no branch. The odd ones are those in which a value has just begun.
+const BETWEEN: u64 = 0;
+const IN_WORD: u64 = 8;
+const IN_STRING: u64 = 16;
+const IN_ESCAPE: u64 = 24;
+const BEGAN_CONTAINER: u64 = 33;
+const BEGAN_WORD: u64 = 41;
+const BEGAN_STRING: u64 = 49;
+const STATE_BITS: u64 = 63;
+
+/// For each byte, the state that it leads to from each state.
+const NEXT: [u64; 256] = {
+    let mut rows = [0; 256];
+    let mut byte = 0;
+    while byte < rows.len() {
+        rows[byte] = row(byte as u8);
+        byte += 1;
+    }
+    rows
+};
+
+/// Bytes are counted this many at a time, and looked at again only if they go over the limit.
+const BLOCK: usize = 256;
+
+const fn row(byte: u8) -> u64 {
+    let (between, in_word) = match byte {
+        b'"' => (BEGAN_STRING, BEGAN_STRING),
+        b'[' | b'{' => (BEGAN_CONTAINER, BEGAN_CONTAINER),
+        _ if is_in_word(byte) => (BEGAN_WORD, IN_WORD),
+        _ => (BETWEEN, BETWEEN),
+    };
+    let in_string = match byte {
+        b'"' => BETWEEN,
+        b'\\' => IN_ESCAPE,
+        _ => IN_STRING,
+    };
+    (between << BETWEEN | between << BEGAN_CONTAINER)
+        | (in_word << IN_WORD | in_word << BEGAN_WORD)
+        | (in_string << IN_STRING | in_string << BEGAN_STRING)
+        | IN_STRING << IN_ESCAPE
+}
+
+/// A word is a number, `true`, `false` or `null`.
+const fn is_in_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.')
+}
+
+#[derive(Debug)]
+pub(super) struct Values {
+    limit: usize,
+    left: usize,
+    state: u64,
+}
+
+impl Values {
+    pub(super) fn new(limit: usize) -> Self {
+        Self {
+            limit,
+            left: limit,
+            state: BETWEEN,
+        }
+    }
+
+    /// Takes in `bytes`, unless too many values begin in them.
+    fn take(&mut self, bytes: &[u8]) -> bool {
+        let (mut state, mut count) = (self.state, 0);
+        for &byte in bytes {
+            state = NEXT[usize::from(byte)] >> (state & STATE_BITS);
+            count += state as usize & 1;
+        }
+        if count > self.left {
+            return false;
+        }
+        self.left -= count;
+        self.state = state;
+        true
+    }
+}
+
+impl Check for Values {
+    fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop> {
+        let Some(block) = bytes.chunks(BLOCK).position(|block| !self.take(block)) else {
+            return Ok(());
+        };
+        let rest = bytes[block * BLOCK..].chunks(1);
+        let passed = block * BLOCK + rest.take_while(|byte| self.take(byte)).count();
+        Err(Stop {
+            at: offset + passed as u64,
+            error: Error::TooManyValues(TooManyValues { limit: self.limit }),
+        })
+    }
+}

@@ -1,0 +1,107 @@
+//! JSON values, counted as serde_json would.
+
+use axum::Router;
+use body_limit::axum::protect;
+use body_limit::records::Records;
+use body_limit::{Error, Limit};
+use fastrand::Rng;
+use serde_json::{Value, json};
+
+use crate::harness::call;
+use crate::support::for_seeds;
+use crate::support::net::{post, with_header};
+use crate::watch;
+
+fn text(rng: &mut Rng) -> String {
+    let pieces = [
+        "a", "\"", "\\", "\\\"", "[{", "1,", "\n", "é", "\u{1}", " null ",
+    ];
+    (0..rng.usize(..5))
+        .map(|_| rng.choice(pieces).unwrap())
+        .collect()
+}
+
+fn value(rng: &mut Rng, depth: u8) -> Value {
+    match rng.u8(..if depth == 0 { 5 } else { 9 }) {
+        0 => Value::Null,
+        1 => rng.bool().into(),
+        2 => rng.i64(..).into(),
+        3 => json!((rng.f64() - 0.5) * 10_f64.powi(rng.i32(-30..30))),
+        4 => text(rng).into(),
+        5 | 6 => (0..rng.usize(..5)).map(|_| value(rng, depth - 1)).collect(),
+        _ => (0..rng.usize(..5))
+            .map(|_| (text(rng), value(rng, depth - 1)))
+            .collect(),
+    }
+}
+
+fn count(value: &Value) -> usize {
+    1 + match value {
+        Value::Array(items) => items.iter().map(count).sum(),
+        Value::Object(members) => members.values().map(|it| 1 + count(it)).sum(),
+        _ => 0,
+    }
+}
+
+#[test]
+fn a_document_passes_at_exactly_serde_jsons_count() {
+    for_seeds(150, |rng| {
+        let document = value(rng, 3);
+        let text = if rng.bool() {
+            format!("{document}")
+        } else {
+            format!("{document:#}")
+        };
+        let count = count(&serde_json::from_str(&text).unwrap());
+        assert_eq!(watch(Records::json_values(count), text.as_bytes()).1, None);
+        assert_eq!(
+            watch(Records::json_values(count - 1), text.as_bytes())
+                .1
+                .unwrap(),
+            format!("JSON has more values than the limit of {}", count - 1)
+        );
+    });
+}
+
+#[test]
+fn it_stops_before_the_value_that_is_one_too_many_and_validates_nothing() {
+    let long = format!("[{}", "1,".repeat(300));
+    for (input, limit, passed) in [
+        ("", 0, 0),
+        ("\u{feff} {}", 1, 6),
+        ("[1E+5,-0.1e-2,\"\\\\\",[]]", 4, 19),
+        ("{}\n{}\n{}\n", 2, 6),
+        ("]] nope \"open", 2, 13),
+        (&long, 201, 401),
+    ] {
+        let (delivered, error) = watch(Records::json_values(limit), input.as_bytes());
+        assert_eq!(
+            (delivered, error.is_some()),
+            (passed, passed < input.len()),
+            "{input}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn it_serves_axums_own_extractor() {
+    let app = Router::new()
+        .fallback(|_: axum::Json<Value>| async {})
+        .layer(protect(Limit::mib(1)).records(Records::json_values(3)));
+    for (body, status) in [("[{},{}]", 200), ("[{},{},{}]", 413), ("[{},", 400)] {
+        let request = with_header(
+            post("/", body.to_owned()),
+            "content-type",
+            "application/json",
+        );
+        assert_eq!(call(&app, request).await.status(), status);
+    }
+}
+
+#[test]
+fn a_reader_fails_with_the_typed_error() {
+    let mut reader = Records::json_values(2).reader(&b"[1, 2]"[..]);
+    let error = std::io::copy(&mut reader, &mut std::io::sink()).unwrap_err();
+    assert_eq!(error.kind(), std::io::ErrorKind::FileTooLarge);
+    assert!(matches!(error.downcast(), Ok(Error::TooManyValues(it)) if it.limit() == 2));
+}
