@@ -31,7 +31,7 @@ const LIMIT: usize = 16 * MIB;
 const SIZES: [usize; 5] = [KIB, 64 * KIB, MIB, 4 * MIB, LIMIT];
 const HANDLERS: [&str; 4] = ["collect", "extract", "buffer", "stream"];
 const LIMITERS: [&str; 3] = ["none", "peer", "ours"];
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 5;
 
 fn main() {
     if let [_, flag, handler, limiter] = &std::env::args().collect::<Vec<String>>()[..] {
