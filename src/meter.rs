@@ -20,6 +20,13 @@ pub(crate) struct Meter {
     exceeded: bool,
 }
 
+impl Default for Meter {
+    #[inline]
+    fn default() -> Self {
+        Self::new(Limit::UNLIMITED, Cap::Size)
+    }
+}
+
 impl Meter {
     #[inline]
     pub(crate) const fn new(limit: Limit, cap: Cap) -> Self {

@@ -155,7 +155,7 @@ fn under_layer(
     request: Request,
     source: Source,
 ) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
-    let (_, entered) = enter(Entrant::Collector, request);
+    let (_, entered) = enter(Entrant::Collector, request, |request| request);
     let request = entered.map_err(|error| Problem::unread(source, error))?;
     let limit: Limit = request.body().limit();
     Ok((request, limit))

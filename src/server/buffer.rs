@@ -136,8 +136,7 @@ where
     B::Error: Into<BoxError>,
 {
     fn start(request: Request<B>, inner: S, call: Call<S, F>) -> Self {
-        let (responder, request) = enter(Entrant::Collector, request);
-        let reading = request.ok().map(|request| {
+        let (responder, reading) = enter(Entrant::Collector, request, |request| {
             let (head, body) = request.into_parts();
             let whole = body.buffer(RequestBody::charged);
             Reading {
@@ -148,7 +147,7 @@ where
             }
         });
         Self {
-            reading,
+            reading: reading.ok(),
             responding: BodyLimitFuture::new(None, responder),
         }
     }

@@ -29,11 +29,14 @@ pub(crate) enum Entrant<'a> {
     Collector,
 }
 
-/// The request with its body wrapped, or why it is refused. One with no body needs no responder.
-pub(crate) type Entered<B> = (Option<Responder>, Result<Request<RequestBody<B>>, Error>);
-
+/// Gives `inner` the request with its body wrapped, unless it is refused. A request with no body needs
+/// no responder.
 #[inline]
-pub(crate) fn enter<B>(entrant: Entrant<'_>, request: Request<B>) -> Entered<B>
+pub(crate) fn enter<B, T>(
+    entrant: Entrant<'_>,
+    request: Request<B>,
+    inner: impl FnOnce(Request<RequestBody<B>>) -> T,
+) -> (Option<Responder>, Result<T, Error>)
 where
     B: Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
 {
@@ -41,17 +44,25 @@ where
     let head = Head::of(&parts, &body);
     if head.declared == 0 && body.is_end_stream() {
         let body = RequestBody::absent(body, entrant.settings().limit);
-        return (None, Ok(Request::from_parts(parts, body)));
+        return (None, Ok(inner(Request::from_parts(parts, body))));
     }
-    let (mut handle, policy) = entrant.join(&parts, head);
-    let (mut steps, declared) = entrant.steps(&mut parts, head, &handle, &policy);
+    let mut handle = entrant.join(&parts, head);
+    let policy = handle.terms().policy.clone();
+    let declared = Declared::take(
+        head.declared,
+        entrant.level(&policy),
+        &policy,
+        &mut parts.headers,
+    );
+    let form = head.is_multipart.then_some(&parts.headers);
+    let mut steps = Steps::new(declared, &policy, entrant.first_unwatched(&handle), form);
     // A nested layer may yet lift this, so unless it is final it waits for the first read.
     let refusal = steps.apply(&handle).inspect_err(|_| handle.expire()).err();
     let kind = entrant.settings().kind;
-    let is_undecided = refusal.is_some() || declared.is_decoded();
+    let is_undecided = refusal.is_some() || declared.is_decoded;
     let responder = Responder::new(&handle, is_undecided.then_some((declared, kind)));
 
-    Link::insert(&mut parts.extensions, handle.state(), policy.clone());
+    Link::insert(&mut parts.extensions, &handle);
     let compactor = entrant.compactor(head, &handle);
     let pipeline = Box::pin(Pipeline {
         body,
@@ -67,12 +78,12 @@ where
     let mut request = Request::from_parts(parts, RequestBody::present(reader));
     #[cfg(feature = "axum")]
     entrant.set_axum_limit(&mut request, &policy);
-    (Some(responder), Ok(request))
+    (Some(responder), Ok(inner(request)))
 }
 
 /// A responder for a request that was let in as having no body, and whose body failed after all.
 pub(super) fn enter_late(parts: &Parts) -> Responder {
-    let (mut handle, _) = Entrant::Collector.join(parts, Head::of(parts, &String::new()));
+    let mut handle = Entrant::Collector.join(parts, Head::of(parts, &String::new()));
     handle.close(None, Default::default());
     Responder::new(&handle, None)
 }
@@ -88,7 +99,7 @@ impl Entrant<'_> {
 
     /// Works out the policy here, puts it in force, and opens a body under it.
     #[inline]
-    fn join(self, parts: &Parts, head: Head) -> (BodyHandle, Arc<Policy>) {
+    fn join(self, parts: &Parts, head: Head) -> BodyHandle {
         let outer = parts.extensions.get::<Link>();
         let policy = match (self, outer) {
             (Self::Layer(rules), _) => policy_of(rules, outer, parts),
@@ -96,32 +107,28 @@ impl Entrant<'_> {
             (Self::Collector, None) => DEFAULT_RULES.alone.clone(),
         };
         let settings = self.settings();
-        let handle = Link::join(outer, &policy, settings.options.pace.get(), head);
-        add_hooks(settings, &policy, parts, &handle);
-        (handle, policy)
+        let handle = Link::join(outer, policy, settings.options.pace.get(), head);
+        add_hooks(settings, parts, &handle);
+        handle
     }
 
-    #[inline(always)]
-    fn steps(
-        self,
-        parts: &mut Parts,
-        head: Head,
-        handle: &BodyHandle,
-        policy: &Policy,
-    ) -> (Steps, Declared) {
-        // A collector has no level of its own, so there is nothing for it to decode or watch.
-        let (level, first_unwatched) = match self {
-            Self::Layer(_) => (policy.level, policy.level),
-            Self::Collector => (policy.limits.innermost(), usize::MAX),
-        };
-        let watches_from = if handle.is_outermost() {
-            0
-        } else {
-            first_unwatched
-        };
-        let declared = Declared::take(head.declared, level, policy, &mut parts.headers);
-        let form = head.is_multipart.then_some(&parts.headers);
-        (Steps::new(declared, policy, watches_from, form), declared)
+    /// The level at which the body that it is given is counted.
+    #[inline]
+    fn level(self, policy: &Policy) -> usize {
+        match self {
+            Self::Layer(_) => policy.level,
+            Self::Collector => policy.limits.innermost(),
+        }
+    }
+
+    /// The first level whose records no body outside this one watches.
+    #[inline]
+    fn first_unwatched(self, handle: &BodyHandle) -> usize {
+        match self {
+            _ if handle.is_outermost() => 0,
+            Self::Layer(_) => handle.terms().policy.level,
+            Self::Collector => usize::MAX,
+        }
     }
 
     fn compactor(self, head: Head, handle: &BodyHandle) -> Compactor {
@@ -143,10 +150,8 @@ impl Entrant<'_> {
 #[inline]
 fn policy_of(rules: &Rules, outer: Option<&Link>, parts: &Parts) -> Arc<Policy> {
     let settings = &rules.settings;
-    let chosen = settings
-        .choose_limit
-        .as_ref()
-        .and_then(|Hook(choose)| choose(parts));
+    let choose = settings.choose_limit.as_ref();
+    let chosen = choose.and_then(|Hook(choose)| choose(parts));
     if outer.is_none() && chosen.is_none() {
         return rules.alone.clone();
     }
@@ -158,19 +163,15 @@ fn policy_of(rules: &Rules, outer: Option<&Link>, parts: &Parts) -> Arc<Policy> 
 
 /// `on_reject` sees the head as it was at its own layer, or at the request's first if that is later.
 #[inline]
-fn add_hooks(settings: &Settings, policy: &Policy, parts: &Parts, handle: &BodyHandle) {
+fn add_hooks(settings: &Settings, parts: &Parts, handle: &BodyHandle) {
     let renders = match handle.is_outermost() {
-        true => policy.options.on_reject.is_some(),
+        true => handle.terms().policy.options.on_reject.is_some(),
         false => settings.options.on_reject.is_some(),
     };
-    if !renders && settings.observer.is_none() {
-        return;
-    }
-    let head = Arc::new(parts.clone());
-    if let Some(observer) = &settings.observer {
-        handle.state().add_observer(observer.clone(), head.clone());
-    }
-    if renders {
-        handle.state().set_head_for_hook(head);
+    if renders || settings.observer.is_some() {
+        let observer = settings.observer.clone();
+        handle
+            .state()
+            .hooks_added(parts.clone().into(), observer, renders);
     }
 }

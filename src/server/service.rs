@@ -62,8 +62,9 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        let (responder, request) = enter(Entrant::Layer(&self.rules), request);
-        BodyLimitFuture::new(request.ok().map(|it| self.inner.call(it)), responder)
+        let layer = Entrant::Layer(&self.rules);
+        let (responder, handler) = enter(layer, request, |it| self.inner.call(it));
+        BodyLimitFuture::new(handler.ok(), responder)
     }
 }
 
@@ -79,7 +80,8 @@ where
     type Future = BodyLimitFuture<S::Future>;
 
     fn call(&self, request: Request<B>) -> Self::Future {
-        let (responder, request) = enter(Entrant::Layer(&self.rules), request);
-        BodyLimitFuture::new(request.ok().map(|it| self.inner.call(it)), responder)
+        let layer = Entrant::Layer(&self.rules);
+        let (responder, handler) = enter(layer, request, |it| self.inner.call(it));
+        BodyLimitFuture::new(handler.ok(), responder)
     }
 }

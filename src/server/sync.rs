@@ -15,7 +15,6 @@ pub(super) use source::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 pub(super) struct Mutex<T>(source::Mutex<T>);
 
 impl<T> Mutex<T> {
-    #[inline]
     pub(super) fn new(value: T) -> Self {
         Self(source::Mutex::new(value))
     }

@@ -29,7 +29,11 @@ fn request(limit: u64, budget: &Budget) -> (Answer, RequestBody<String>) {
     };
     settings.options.budget = Setting::On(budget.clone());
     let rules = Rules::new(settings);
-    let (responder, request) = enter(Entrant::Layer(&rules), Request::new("hello".to_owned()));
+    let (responder, request) = enter(
+        Entrant::Layer(&rules),
+        Request::new("hello".to_owned()),
+        |it| it,
+    );
     let handler = ready(Ok(Response::new("ok".to_owned())));
     (
         Answer::new(Some(handler), responder),

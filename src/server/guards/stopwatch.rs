@@ -15,7 +15,7 @@ use crate::server::sync::{AtomicBool, Mutex};
 /// Stopping at the next poll instead would blame the client for a handler that did other work in
 /// between, as in a `select!`, and for an overloaded executor.
 pub(crate) struct Stopwatch {
-    wait: Arc<Wait>,
+    pub(super) wait: Arc<Wait>,
     waker: Waker,
 }
 
@@ -39,10 +39,6 @@ impl Default for Stopwatch {
 }
 
 impl Stopwatch {
-    pub(crate) fn wait(&self) -> &Arc<Wait> {
-        &self.wait
-    }
-
     /// The context in which to poll the source.
     #[inline]
     pub(crate) fn context(&self) -> Context<'_> {
@@ -70,7 +66,7 @@ impl Stopwatch {
 
 /// The waker that the source is given. Other threads can see from it whether a wait is going on.
 #[derive(Default)]
-pub(crate) struct Wait {
+pub(super) struct Wait {
     /// A wake-up can come before the poll has returned.
     is_woken: AtomicBool,
     timing: Mutex<Timing>,

@@ -1,4 +1,5 @@
 //! What a head declares, and whether a policy allows that.
+#![allow(unused_variables, reason = "only decoding needs some arguments")]
 
 use http::HeaderMap;
 
@@ -13,7 +14,8 @@ pub(crate) struct Declared {
     pub(crate) size: u64,
     /// The level at which that body is counted.
     pub(crate) level: usize,
-    /// Its coding, if this layer is the one that decodes.
+    /// Whether this layer is the one that decodes it, and if so its coding.
+    pub(crate) is_decoded: bool,
     #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
     pub(crate) encoding: Option<ContentEncoding>,
 }
@@ -21,26 +23,16 @@ pub(crate) struct Declared {
 impl Declared {
     /// If `policy` has a level after `level`, that is for decoded bytes. The headers that describe the
     /// encoded ones are then removed.
-    #[allow(
-        unused_variables,
-        reason = "only decoding needs the policy and the headers"
-    )]
     #[inline]
     pub(crate) fn take(size: u64, level: usize, policy: &Policy, headers: &mut HeaderMap) -> Self {
+        let is_decoded = level < policy.limits.innermost();
         Self {
+            is_decoded,
             size,
             level,
             #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
-            encoding: (level < policy.limits.innermost()).then(|| ContentEncoding::take(headers)),
+            encoding: is_decoded.then(|| ContentEncoding::take(headers)),
         }
-    }
-
-    pub(crate) fn is_decoded(&self) -> bool {
-        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
-        if self.encoding.is_some() {
-            return true;
-        }
-        false
     }
 
     /// Refuses what can be refused without reading.
@@ -58,7 +50,6 @@ impl Declared {
     }
 
     /// Whether no layer inside a ceiling could lift `refusal`. One could accept another coding.
-    #[allow(unused_variables, reason = "only decoding has other refusals")]
     pub(crate) fn is_final(&self, refusal: &Error) -> bool {
         #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
         if let (Error::UnsupportedEncoding(_), Some(encoding)) = (refusal, self.encoding) {

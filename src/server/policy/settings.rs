@@ -85,7 +85,6 @@ pub(crate) enum Setting<T> {
 }
 
 impl<T: Clone> Setting<T> {
-    #[inline]
     pub(crate) fn get(&self) -> Option<&T> {
         match self {
             Self::On(value) => Some(value),

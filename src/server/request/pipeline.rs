@@ -190,8 +190,11 @@ impl Steps {
 
     #[inline]
     pub(super) fn counts(&self) -> Counts {
-        let decoded = self.declared.is_decoded().then_some(self.passed);
-        Counts::new(self.wire.received, decoded)
+        Counts {
+            wire: self.wire.received,
+            is_complete: false,
+            decoded: self.declared.is_decoded.then_some(self.passed),
+        }
     }
 
     /// Whether what the wrapped body says of its size and its end still holds after these.

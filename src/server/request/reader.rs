@@ -83,11 +83,7 @@ impl<B> Reader<B> {
     }
 }
 
-impl<B> Reader<B>
-where
-    B: Body<Data = Bytes>,
-    B::Error: Into<BoxError>,
-{
+impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Reader<B> {
     #[inline]
     pub(super) fn poll_frame(&mut self, cx: &mut Context<'_>) -> PolledFrame {
         let (Some(pipeline), ..PATIENCE) = (&mut self.pipeline, self.failed_reads) else {

@@ -11,23 +11,14 @@ use crate::meter::Meter;
 use crate::server::guards::pace::Pacer;
 use crate::server::guards::stopwatch::Stopwatch;
 use crate::server::state::{BodyHandle, Terms};
-use crate::{BodyTooLarge, BoxError, Cap, Error, Limit};
+use crate::{BodyTooLarge, BoxError, Error};
 
+#[derive(Default)]
 pub(super) struct Wire {
     meter: Meter,
     /// Unlike the meter's count, this includes a frame that did not fit.
     pub(super) received: u64,
     timing: Option<Box<Timing>>,
-}
-
-impl Default for Wire {
-    fn default() -> Self {
-        Self {
-            meter: Meter::new(Limit::UNLIMITED, Cap::Size),
-            received: 0,
-            timing: None,
-        }
-    }
 }
 
 impl Wire {
@@ -59,15 +50,12 @@ impl Wire {
 
     /// Polls `body`. One that never has to wait reads no clock.
     #[inline(always)]
-    pub(super) fn pace<B>(
+    pub(super) fn pace(
         &mut self,
         cx: &mut Context<'_>,
         handle: &mut BodyHandle,
-        mut body: Pin<&mut B>,
-    ) -> PolledFrame
-    where
-        B: Body<Data = Bytes, Error: Into<BoxError>>,
-    {
+        mut body: Pin<&mut impl Body<Data = Bytes, Error: Into<BoxError>>>,
+    ) -> PolledFrame {
         loop {
             let Some(timing) = &mut self.timing else {
                 let polled = handle.poll_body(cx, body.as_mut());
@@ -106,7 +94,7 @@ impl Timing {
     ) -> Result<(), Error> {
         let (lap, len) = (self.stopwatch.lap(polled, cx.waker()), data_len(polled));
         if let Some(charge) = &terms.charge {
-            charge.upload_polled(self.stopwatch.wait(), lap, len.unwrap_or(0));
+            charge.upload_polled(&self.stopwatch, lap, len.unwrap_or(0));
         }
         match &mut self.pacer {
             Some(pacer) => pacer.check(cx, lap, len).map_err(Error::TooSlow),

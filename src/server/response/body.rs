@@ -32,7 +32,7 @@ pin_project_lite::pin_project! {
 /// A request whose body may still be read, or be drained, when its response leaves.
 struct OpenRequest {
     state: Arc<State>,
-    late_refusal: LateRefusal,
+    on_refusal: LateRefusal,
 }
 
 /// What is to be done about a refusal that comes once the response has begun.
@@ -41,10 +41,8 @@ enum LateRefusal {
     /// The response is the rejection.
     Nothing,
     Abort,
-    /// gRPC has a status at the end. Some of what the handler has ready may still go before it.
-    SendTrailers {
-        frames_left: u8,
-    },
+    /// gRPC has a status at the end. This many frames that are ready may still go before it.
+    TrailersAfter(u8),
     SentTrailers,
 }
 
@@ -66,17 +64,12 @@ impl<B> ResponseBody<B> {
 
     /// Keeps this body in touch with a request that is still going on.
     pub(super) fn follow(&mut self, state: Arc<State>, is_rejection: bool) {
-        let late_refusal = match is_rejection {
+        let on_refusal = match is_rejection {
             true => LateRefusal::Nothing,
-            false if state.head().is_grpc() => LateRefusal::SendTrailers {
-                frames_left: u8::MAX,
-            },
+            false if state.head().is_grpc() => LateRefusal::TrailersAfter(u8::MAX),
             false => LateRefusal::Abort,
         };
-        self.request = Some(OpenRequest {
-            state,
-            late_refusal,
-        });
+        self.request = Some(OpenRequest { state, on_refusal });
     }
 
     #[inline]
@@ -103,8 +96,8 @@ where
     #[inline]
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         if let Some(request) = self.as_mut().project().request {
-            match request.late_refusal {
-                LateRefusal::SendTrailers { frames_left: 0 } => return request.end(),
+            match request.on_refusal {
+                LateRefusal::TrailersAfter(0) => return request.end(),
                 LateRefusal::SentTrailers => return Poll::Ready(None),
                 _ => {}
             }
@@ -139,20 +132,20 @@ impl<B> fmt::Debug for ResponseBody<B> {
 
 impl OpenRequest {
     fn must_abort(&self) -> bool {
-        self.late_refusal != LateRefusal::Nothing && self.state.is_refused()
+        self.on_refusal != LateRefusal::Nothing && self.state.is_refused()
     }
 
     fn after_poll(&mut self, cx: &Context<'_>, polled: Polled, is_last: bool) -> Polled {
-        self.state
-            .response_polled(!is_last && matches!(polled, Poll::Ready(Some(Ok(_)))));
+        let has_more = !is_last && matches!(polled, Poll::Ready(Some(Ok(_))));
+        self.state.response_polled(has_more);
         if polled.is_pending() {
             self.state.wake_on_refusal(cx.waker());
         }
         if !self.must_abort() {
             return polled;
         }
-        if let (LateRefusal::SendTrailers { frames_left }, Poll::Ready(Some(Ok(frame)))) =
-            (&mut self.late_refusal, &polled)
+        if let (LateRefusal::TrailersAfter(frames_left), Poll::Ready(Some(Ok(frame)))) =
+            (&mut self.on_refusal, &polled)
         {
             if frame.is_data() {
                 *frames_left -= 1;
@@ -168,10 +161,10 @@ impl OpenRequest {
         Poll::Ready(refusal.map(|refusal| {
             // Too late to send, but `on_reject` hears of every rejection.
             let rejection = reject(&self.state, &refusal);
-            if self.late_refusal == LateRefusal::Abort {
+            if self.on_refusal == LateRefusal::Abort {
                 return Err(refusal.report().into());
             }
-            self.late_refusal = LateRefusal::SentTrailers;
+            self.on_refusal = LateRefusal::SentTrailers;
             Ok(Frame::trailers(grpc::trailers(rejection.headers())))
         }))
     }

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use http_body::Body;
 
 use super::observers::Counts;
-use super::shared::State;
+use super::shared::{FIRST_REVISION, State};
 use super::sub_request::{Parent, adopt_reader};
 use super::terms::Terms;
 use crate::body::PolledFrame;
@@ -36,14 +36,11 @@ pub(super) enum Source {
 impl BodyHandle {
     #[inline]
     pub(super) fn new(state: Arc<State>, source: Source, terms: Terms) -> Self {
-        // Others may have changed a state that is not new.
-        let is_new = matches!(source, Source::Connection);
-        let revision = if is_new { state.revision() } else { 0 };
         Self {
             state,
             source,
             terms,
-            revision,
+            revision: FIRST_REVISION,
             keeps_charge: false,
         }
     }
@@ -92,14 +89,11 @@ impl BodyHandle {
 
     /// Polls the body that the layer has wrapped.
     #[inline(always)]
-    pub(crate) fn poll_body<B>(
+    pub(crate) fn poll_body(
         &mut self,
         cx: &mut Context<'_>,
-        mut body: Pin<&mut B>,
-    ) -> PolledFrame
-    where
-        B: Body<Data = Bytes, Error: Into<BoxError>>,
-    {
+        mut body: Pin<&mut impl Body<Data = Bytes, Error: Into<BoxError>>>,
+    ) -> PolledFrame {
         let mut poll = || body.as_mut().poll_frame(cx).map_err(Error::from_body);
         match &mut self.source {
             Source::SubRequest(parent) => parent.poll_body(&self.state, &mut poll),
@@ -131,13 +125,11 @@ impl BodyHandle {
 
     /// Only the outermost body sees the request as it was sent.
     #[inline]
-    fn own(&self, counts: Counts, is_complete: bool) -> Counts {
+    fn own(&self, mut counts: Counts, is_complete: bool) -> Counts {
         match self.is_outermost() {
-            true => Counts {
-                is_complete,
-                ..counts
-            },
-            false => Counts::new(0, counts.decoded),
+            true => counts.is_complete = is_complete,
+            false => counts.wire = 0,
         }
+        counts
     }
 }

@@ -40,27 +40,27 @@ impl Link {
     #[inline]
     pub(crate) fn join(
         outer: Option<&Self>,
-        policy: &Arc<Policy>,
+        policy: Arc<Policy>,
         own_pace: Option<&Pace>,
         head: Head,
     ) -> BodyHandle {
         let Some((link, state)) = outer.and_then(|link| Some((link, link.state.upgrade()?))) else {
-            let terms = Terms::new(policy.clone(), None);
+            let terms = Terms::new(policy, None);
             return BodyHandle::new(State::new(head, terms.clone()), Source::Connection, terms);
         };
-        if !link.is_clone && state.layer_entered(policy, own_pace) {
+        if !link.is_clone && state.layer_entered(&policy, own_pace) {
             return BodyHandle::new(state.clone(), Source::OuterLayer, state.terms());
         }
         let parent = Box::new(Parent::new(state, link.policy.clone()));
-        let state = parent.start_sub_request(head, policy.clone());
+        let state = parent.start_sub_request(head, policy);
         BodyHandle::new(state.clone(), Source::SubRequest(parent), state.terms())
     }
 
     #[inline]
-    pub(crate) fn insert(extensions: &mut Extensions, state: &Arc<State>, policy: Arc<Policy>) {
+    pub(crate) fn insert(extensions: &mut Extensions, handle: &BodyHandle) {
         extensions.insert(Self {
-            state: Arc::downgrade(state),
-            policy,
+            state: Arc::downgrade(handle.state()),
+            policy: handle.terms().policy.clone(),
             is_clone: false,
         });
     }

@@ -15,21 +15,13 @@ use crate::{Error, Limit};
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Counts {
     /// What reached the outermost layer, and whether that was all of the body.
-    pub(super) wire: u64,
-    pub(super) is_complete: bool,
+    pub(crate) wire: u64,
+    pub(crate) is_complete: bool,
     /// `None` where nothing is decoded.
-    pub(super) decoded: Option<u64>,
+    pub(crate) decoded: Option<u64>,
 }
 
 impl Counts {
-    pub(crate) fn new(received: u64, decoded: Option<u64>) -> Self {
-        Self {
-            wire: received,
-            is_complete: false,
-            decoded,
-        }
-    }
-
     pub(super) fn merge(&mut self, other: Self) {
         self.wire = self.wire.max(other.wire);
         self.is_complete |= other.is_complete;
@@ -40,27 +32,17 @@ impl Counts {
 /// The observers of a request, each with the head as its layer saw it.
 #[derive(Default)]
 pub(super) struct Observers {
-    list: Vec<(Hook<Observe>, Arc<Parts>)>,
+    pub(super) list: Vec<(Hook<Observe>, Arc<Parts>)>,
     /// What went wrong without being this request's refusal.
     failure: Option<Sticky>,
 }
 
 impl Observers {
-    pub(super) fn add(&mut self, observer: Hook<Observe>, head: Arc<Parts>) {
-        self.list.push((observer, head));
-    }
-
     /// The handler gets the error itself, and can look into it. Observers get its text.
     pub(super) fn note_failure(&mut self, error: &Error) {
-        let cause = || error.source().map(ToString::to_string).unwrap_or_default();
-        let copy = || {
-            Sticky::new(
-                error
-                    .refusal()
-                    .unwrap_or_else(|| Error::Body(cause().into())),
-            )
-        };
-        self.failure.get_or_insert_with(copy);
+        let cause = error.source().map(ToString::to_string).unwrap_or_default();
+        let copy = error.refusal().unwrap_or(Error::Body(cause.into()));
+        self.failure.get_or_insert(Sticky::new(copy));
     }
 
     #[cold]
@@ -75,9 +57,8 @@ impl Observers {
         };
         for (Hook(observer), head) in self.list {
             // This can run while a handler's panic unwinds, where a second would end the process.
-            drop(panic::catch_unwind(AssertUnwindSafe(|| {
-                observer(&outcome, &head)
-            })));
+            let observe = AssertUnwindSafe(|| observer(&outcome, &head));
+            drop(panic::catch_unwind(observe));
         }
     }
 }

@@ -20,6 +20,7 @@ use crate::server::policy::{Declared, Policy};
 use crate::server::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard};
 use crate::{Error, Limit};
 
+pub(super) const FIRST_REVISION: usize = 1;
 /// The revision of a request that has been refused. Nothing comes after it.
 const REFUSED: usize = usize::MAX;
 
@@ -77,7 +78,7 @@ impl State {
     pub(super) fn new(head: Head, terms: Terms) -> Arc<Self> {
         Arc::new(Self {
             head,
-            revision: AtomicUsize::new(1),
+            revision: AtomicUsize::new(FIRST_REVISION),
             has_sub_requests: AtomicBool::new(false),
             inner: Mutex::new(Inner {
                 terms,
@@ -85,9 +86,7 @@ impl State {
                 handler: Handler::Running,
                 upload: match head.transport {
                     Transport::None => Upload::Ended,
-                    _ => Upload::Reading {
-                        headers_sent: false,
-                    },
+                    _ => Upload::Reading,
                 },
                 counts: Counts::default(),
                 observers: None,
@@ -125,8 +124,8 @@ impl State {
 
     fn lock_to_revise(&self) -> MutexGuard<'_, Inner> {
         let inner = self.inner.lock();
-        self.revision
-            .store(self.revision().saturating_add(1), Release);
+        let next = self.revision().saturating_add(1);
+        self.revision.store(next, Release);
         inner
     }
 
@@ -154,13 +153,21 @@ impl State {
         self.has_sub_requests.load(Acquire)
     }
 
-    pub(crate) fn add_observer(&self, observer: Hook<Observe>, head: Arc<Parts>) {
+    /// Keeps a layer's `head` for its observer, and for `on_reject` if that `renders` from it.
+    pub(crate) fn hooks_added(
+        &self,
+        head: Arc<Parts>,
+        observer: Option<Hook<Observe>>,
+        renders: bool,
+    ) {
         let mut inner = self.inner.lock();
-        inner.observers.get_or_insert_default().add(observer, head);
-    }
-
-    pub(crate) fn set_head_for_hook(&self, head: Arc<Parts>) {
-        self.inner.lock().head_for_hook = Some(head);
+        if let Some(observer) = observer {
+            let observers = inner.observers.get_or_insert_default();
+            observers.list.push((observer, head.clone()));
+        }
+        if renders {
+            inner.head_for_hook = Some(head);
+        }
     }
 }
 
@@ -220,10 +227,7 @@ impl State {
         if inner.refusal.is_none() {
             inner.refused_in = Some(tracing::Span::current().into());
         }
-        let first = inner
-            .refusal
-            .get_or_insert_with(|| Sticky::new(error))
-            .report();
+        let first = inner.refusal.get_or_insert(Sticky::new(error)).report();
         self.revision.store(REFUSED, Release);
         wake_responder(inner);
         first
@@ -340,7 +344,7 @@ impl State {
     pub(crate) fn response_polled(&self, waits_for_client: bool) {
         let mut inner = self.inner.lock();
         inner.upload.headers_sent();
-        if let (Upload::Reading { .. }, Some(charge)) = (&inner.upload, &inner.terms.charge) {
+        if let (Upload::ReadingLate, Some(charge)) = (&inner.upload, &inner.terms.charge) {
             charge.response_waits(waits_for_client);
         }
     }

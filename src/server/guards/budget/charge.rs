@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::progress::Progress;
 use super::watchlist::Watchlist;
 use crate::meter::Meter;
-use crate::server::guards::stopwatch::{Lap, Wait};
+use crate::server::guards::stopwatch::{Lap, Stopwatch};
 use crate::server::sync::{AtomicU64, Mutex, MutexGuard};
 use crate::{Cap, Error, OverBudget};
 
@@ -98,10 +98,8 @@ impl Charge {
         declared: u64,
         now: impl Fn() -> Instant,
     ) -> Result<(), Error> {
-        let (bytes, limit) = (
-            received.saturating_sub(self.prepaid),
-            self.refusal.limit.as_u64(),
-        );
+        let bytes = received.saturating_sub(self.prepaid);
+        let limit = self.refusal.limit.as_u64();
         let mut last_try = false;
         loop {
             let mut holding = self.holding.lock();
@@ -139,13 +137,14 @@ impl Charge {
         }
     }
 
-    /// A poll of the upload has given `len` bytes. Its `wait` is woken if the bytes are taken back.
-    pub(crate) fn upload_polled(self: &Arc<Self>, wait: &Arc<Wait>, lap: Lap, len: usize) {
+    /// A poll of the upload has given `len` bytes. Its reader is woken if the bytes are taken back.
+    pub(crate) fn upload_polled(self: &Arc<Self>, stopwatch: &Stopwatch, lap: Lap, len: usize) {
         let mut holding = self.holding.lock();
         let held = holding.bytes;
         holding.progress.receive(lap.waited, len, held);
         if lap.pending_at.is_some() {
-            holding.progress.upload.get_or_insert_with(|| wait.clone());
+            let upload = &mut holding.progress.upload;
+            upload.get_or_insert_with(|| stopwatch.wait.clone());
             self.join_watchlist(holding);
         }
     }
@@ -174,9 +173,8 @@ impl Charge {
         let mut holding = self.holding.lock();
         if holding.is_stalled(now) {
             holding.refused = true;
-            self.pool
-                .used
-                .fetch_sub(mem::take(&mut holding.bytes), Relaxed);
+            let bytes = mem::take(&mut holding.bytes);
+            self.pool.used.fetch_sub(bytes, Relaxed);
             let wait = holding.progress.upload.clone();
             drop(holding);
             wait.into_iter().for_each(Wake::wake);

@@ -16,7 +16,7 @@ fn stalled(stopwatch: &Stopwatch) -> (Budget, Arc<Charge>, Instant) {
     let holder = budget.charge(None);
     holder.raise_to(8, 0, || start).unwrap();
     let lap = stopwatch.lap(&Poll::<()>::Pending, Waker::noop());
-    holder.upload_polled(stopwatch.wait(), lap, 0);
+    holder.upload_polled(stopwatch, lap, 0);
     (budget, holder, lap.pending_at.unwrap() + PATIENCE)
 }
 

@@ -31,7 +31,7 @@ pub(super) struct Copier {
     /// Frames are cut from its front. What it holds is waiting to be merged with more.
     buffer: BytesMut,
     frames_cut: u32,
-    /// An earlier buffer that the reader had not let go of, and the frames that have passed since.
+    /// An earlier buffer that the reader still held, and the frames that have passed since.
     retired: Option<(BytesMut, u32)>,
     /// How many retired buffers in a row the reader has kept.
     kept: u8,
@@ -123,23 +123,17 @@ impl Copier {
         if self.buffer.try_reclaim(BUFFER) {
             self.kept = 0;
             self.retired = None;
-            self.buffer.reserve(size);
-            return;
+            return self.buffer.reserve(size);
         }
-        let mut freed: Option<BytesMut> = None;
-        if let Some((mut earlier, age)) = self.retired.take() {
-            if earlier.try_reclaim(BUFFER) {
-                self.kept = 0;
-                freed = Some(earlier);
-            } else if age + frames >= KEPT_FOR {
-                self.kept = self.kept.saturating_add(1);
-            } else {
-                self.retired = Some((earlier, age + frames));
+        let full = mem::replace(&mut self.buffer, BytesMut::with_capacity(size));
+        if let Some((earlier, age)) = &mut self.retired {
+            *age += frames;
+            match earlier.try_reclaim(BUFFER) {
+                true => self.kept = 0,
+                false if *age >= KEPT_FOR => self.kept = self.kept.saturating_add(1),
+                false => return,
             }
         }
-        let mut next = freed.unwrap_or_default();
-        next.reserve(size);
-        let full = mem::replace(&mut self.buffer, next);
-        self.retired.get_or_insert((full, 0));
+        self.retired = Some((full, 0));
     }
 }
