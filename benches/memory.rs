@@ -10,7 +10,7 @@ use http_body_util::{Full, Limited};
 use tower::{Layer, ServiceExt, service_fn};
 use tower_http::limit::RequestBodyLimitLayer;
 use work::bodies::{Repeat, collect_cases, collect_ours, collect_peer, frames, pass};
-use work::requests::{self, handle};
+use work::requests::handle;
 use work::support::heap::{Counting, measure};
 use work::support::script::run;
 use work::support::{KIB, MIB, pattern};
@@ -23,14 +23,11 @@ fn main() {
     if wanted("frames") || wanted("requests") {
         allocations();
     }
-    if wanted("collect") {
+    if wanted("tiny") {
         collect();
     }
     if wanted("json") {
         json();
-    }
-    if wanted("scale") {
-        scale();
     }
 }
 
@@ -102,25 +99,4 @@ fn json() {
     let nested = format!("{}0{}", r#"{"":"#.repeat(20), "}".repeat(20));
     row::<serde_json::Value>(&list(&nested), "`Value`", 8193 * 41 + 1);
     row::<Vec<Wide>>(&list("{}"), "A `Vec` of a 480-byte struct", 8194);
-}
-
-fn scale() {
-    table(
-        "Ten times the work: peak heap of server and clients",
-        &["From", "To", "Times as much"],
-    );
-    for scales @ [(few, small), (many, large)] in requests::SCALES {
-        let [before, after] = scales.map(|(connections, len)| {
-            let body: Bytes = pattern(len).into();
-            measure(|| requests::uploads(connections, &body, true))
-                .1
-                .peak as f64
-        });
-        println!(
-            "| {few} × {} | {many} × {} | {:.1} |",
-            size(small),
-            size(large),
-            after / before
-        );
-    }
 }

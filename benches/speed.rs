@@ -16,16 +16,15 @@ use tokio::io::{AsyncRead, AsyncReadExt, ReadBuf};
 use work::bodies::{collect_cases, collect_ours, collect_peer, frames};
 
 use work::support::{KIB, MIB, pattern};
-use work::{decoding, requests, size, table, wanted};
+use work::{decoding, size, table, wanted};
 
 fn main() {
-    let sections: [(&str, fn()); 6] = [
-        ("collect", collect),
+    let sections: [(&str, fn()); 5] = [
+        ("tiny", collect),
         ("read", read),
         ("records", records),
         ("json", json),
         ("decode", decode),
-        ("scale", scale),
     ];
     for (name, section) in sections {
         if wanted(name) {
@@ -67,7 +66,6 @@ fn collect() {
         "Collecting: times as fast as `Limited` + `collect` + `to_bytes`",
         &["Body", "Frame", "Declared", "Chunked"],
     );
-    let mut all: Vec<f64> = Vec::new();
     for (len, frame) in collect_cases() {
         let input: Bytes = pattern(len).into();
         let [declared, chunked] = [true, false].map(|declared| {
@@ -82,13 +80,7 @@ fn collect() {
             size(len),
             size(frame)
         );
-        all.extend([declared, chunked]);
     }
-    let mean: f64 = (all.iter().map(|ratio| ratio.ln()).sum::<f64>() / all.len() as f64).exp();
-    println!(
-        "\nGeometric mean {mean:.2}, lowest {:.2}.",
-        all.into_iter().fold(f64::MAX, f64::min)
-    );
 }
 
 fn read() {
@@ -196,26 +188,5 @@ fn decode() {
             )
         });
         println!("| {} | {small:.2} | {large:.2} |", format.header());
-    }
-}
-
-fn scale() {
-    table(
-        "Ten times the work: times as long",
-        &["From", "To", "No limiter", "Ours"],
-    );
-    for [(few, small), (many, large)] in requests::SCALES {
-        let bodies: [Bytes; 2] = [small, large].map(|len| pattern(len).into());
-        let [bare, ours] = [false, true].map(|limited| {
-            ratio(
-                || requests::uploads(few, &bodies[0], limited),
-                || requests::uploads(many, &bodies[1], limited),
-            )
-        });
-        println!(
-            "| {few} × {} | {many} × {} | {bare:.1} | {ours:.1} |",
-            size(small),
-            size(large)
-        );
     }
 }

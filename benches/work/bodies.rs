@@ -52,15 +52,9 @@ pub fn erased<B: Body + Unpin>(
     black_box(body)
 }
 
-/// Each size of body with each size of frame that it can have.
-pub fn collect_cases() -> impl Iterator<Item = (usize, usize)> {
-    [KIB, 64 * KIB, MIB, 16 * MIB].into_iter().flat_map(|len| {
-        let frames: [usize; 5] = [1, 64, KIB, 16 * KIB, 256 * KIB];
-        frames
-            .into_iter()
-            .filter(move |&frame| frame <= len)
-            .map(move |frame| (len, frame))
-    })
+/// Bodies and their frames, smaller than a real connection gives unless a sender means harm.
+pub fn collect_cases() -> [(usize, usize); 3] {
+    [(MIB, 1), (MIB, 64), (MIB, KIB)]
 }
 
 pub fn frames(input: &Bytes, frame: usize, declared: bool) -> Frames {

@@ -2,16 +2,15 @@
 
 use std::convert::Infallible;
 use std::fmt::Debug;
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use body_limit::axum::protect;
-use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Pace};
+use body_limit::server::{BodyLimitLayer, Budget, Pace};
 use body_limit::{BoxError, Limit};
 use bytes::Bytes;
-use http::{Request, Response, Version};
+use http::{Request, Response};
 use http_body::Body;
 use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
@@ -23,8 +22,6 @@ use tower_http::limit::RequestBodyLimitLayer;
 use tower_http::timeout::RequestBodyTimeoutLayer;
 
 use super::scripted::Scripted;
-use super::support::net::{Client, post, serve_axum};
-use super::support::script::Frames;
 use super::support::{KIB, MIB};
 
 pub async fn handle(
@@ -103,41 +100,4 @@ where
     let connection = http1::Builder::new().serve_connection(TokioIo::new(&mut client), service);
     super::runtime().block_on(connection).unwrap();
     assert_eq!(client.answered, client.count);
-}
-
-/// Ten times the body and ten times the connections: (connections, bytes each), before and after.
-pub const SCALES: [[(usize, usize); 2]; 2] = [
-    [(1, 1600 * KIB), (1, 16_000 * KIB)],
-    [(20, 64 * KIB), (200, 64 * KIB)],
-];
-
-/// Uploads `body` on `connections` connections at once, to a server that reads it whole: behind
-/// our layers and a budget, or with no limiter.
-pub fn uploads(connections: usize, body: &Bytes, limited: bool) {
-    let mut app: Router = Router::new()
-        .fallback(|_: Bytes| async {})
-        .layer(DefaultBodyLimit::disable());
-    if limited {
-        let layer: BodyLimitLayer =
-            BodyLimitLayer::new(Limit::mib(16)).budget(Budget::new(Limit::mib(64)));
-        app = app.layer(BufferBodyLayer::new()).layer(layer);
-    }
-    super::runtime().block_on(async {
-        let address: SocketAddr = serve_axum(app).await;
-        let mut clients: Vec<Client> = Vec::new();
-        for _ in 0..connections {
-            clients.push(Client::connect(address, Version::HTTP_11).await);
-            // Lets the server accept, so that its backlog never overflows.
-            tokio::task::yield_now().await;
-        }
-        let sending = clients
-            .iter_mut()
-            .map(|client| client.send(post("/", Frames::new(body.clone(), 16 * KIB))));
-        assert!(
-            futures_util::future::join_all(sending)
-                .await
-                .iter()
-                .all(|response| response.status() == 200)
-        );
-    });
 }
