@@ -11,7 +11,7 @@ pub(super) use source::MutexGuard;
 pub(super) use source::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 /// A mutex that a panic does not poison: what it guards is valid after every statement.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub(super) struct Mutex<T>(source::Mutex<T>);
 
 impl<T> Mutex<T> {

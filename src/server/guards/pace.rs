@@ -98,6 +98,7 @@ impl Pace {
 }
 
 /// Holds one body to a [`Pace`].
+#[derive(Default)]
 pub(crate) struct Pacer {
     pace: Pace,
     /// When the deadline falls, if there is one.
@@ -122,10 +123,7 @@ impl Pacer {
             pace,
             due,
             received,
-            waited: Duration::ZERO,
-            waited_at_last_byte: Duration::ZERO,
-            missed_a_tick: false,
-            tick: None,
+            ..Self::default()
         }
     }
 

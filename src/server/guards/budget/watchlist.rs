@@ -13,13 +13,11 @@ const SHARDS: usize = 61;
 /// A search looks at every entry, so requests under pressure share one for this long.
 const SEARCH_INTERVAL: Duration = Duration::from_millis(50);
 
-#[derive(Debug)]
 pub(super) struct Watchlist<T> {
     shards: [Mutex<Vec<Weak<T>>>; SHARDS],
     found: Mutex<Found<T>>,
 }
 
-#[derive(Debug)]
 struct Found<T> {
     /// With the highest rank last.
     ranked: Vec<(u64, Weak<T>)>,
