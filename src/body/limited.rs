@@ -89,6 +89,9 @@ impl<B: Body> LimitedBody<B> {
     /// two frames however the sender splits the body. A lone frame is returned without a copy.
     /// Whatever size was declared, at most 64 KiB or four times what has arrived is reserved.
     ///
+    /// That bound has a price under glibc's allocator: many bodies of a MiB or more at once take more
+    /// CPU time and resident memory than with `collect`. `docs/benchmarks.md` has figures and a remedy.
+    ///
     /// # Errors
     ///
     /// [`Error::TooLarge`] over the limit, or [`Error::Body`] if the wrapped body fails.

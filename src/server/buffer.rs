@@ -18,9 +18,9 @@ use crate::{BoxError, BufferedBody};
 
 /// Reads the whole request body, then calls the handler with it as one frame.
 ///
-/// axum's extractors, like `collect`, keep every frame until the end and then copy them all, so a
-/// body costs them twice its size. Behind this layer it costs its size. The handler is not called at
-/// all for a body that fails.
+/// Use it so that the handler is never called for a body that fails, or to keep a body charged to a
+/// [`Budget`](crate::server::Budget). It does not make a busy server smaller or faster: it collects
+/// as [`LimitedBody::bytes`](crate::LimitedBody::bytes) does, at the same cost.
 ///
 /// Nest it inside the [`BodyLimitLayer`](crate::server::BodyLimitLayer)s of its route, whose limit and
 /// settings it takes. With none outside it, the limit is 1 MiB.
