@@ -11,6 +11,8 @@ mod harness;
 mod limit_with;
 mod linger;
 mod loops;
+#[cfg(feature = "axum")]
+mod migration;
 mod model;
 mod neighbours;
 mod nesting;
@@ -20,6 +22,7 @@ mod pauses;
 #[cfg(feature = "axum")]
 mod protect;
 mod response_body;
+mod slow_heads;
 mod sub_requests;
 #[path = "../support/mod.rs"]
 mod support;

@@ -22,8 +22,8 @@ use crate::{Limit, OverBudget};
 /// once its handler has responded and dropped the body. The buffer that
 /// [`BufferBodyLayer`](crate::server::BufferBodyLayer) or
 /// [`RequestBody::bytes`](crate::server::RequestBody::bytes) fills stays charged for as long as it
-/// lives, wherever it goes. A route that streams its body keeps little of it, so give that route
-/// `without_budget`.
+/// lives, wherever it goes, even in a response that the client never reads. Give `without_budget` to a
+/// route that answers with that buffer, or that streams. A nested layer's budget replaces this one.
 ///
 /// # When it is full
 ///
