@@ -33,10 +33,13 @@
 //! | Each multipart part, line, event or gRPC message, or the values in JSON | `records` | `records` |
 //! | How much of a body is inspected | [`buffer_or_pass`], or [`read_prefix`] to drop the rest | |
 //! | Requests to an axum app | `axum::protect` | `axum` |
-//! | Requests to any tower or hyper service | `server::BodyLimitLayer` | `tower` or `hyper` |
+//! | Requests to any tower or hyper service, tonic included | `server::BodyLimitLayer` | `tower` or `hyper` |
+//! | The memory of all uploads together | `server::Budget` | the same |
 //! | A reqwest response | `reqwest::ResponseExt` | `reqwest` |
-//! | A compressed body | `decode::DecodedBody` | `gzip`, `brotli`, `zstd` |
+//! | A compressed body | `decode::DecodedBody`, or the layer's `decode` | `gzip` (deflate too), `brotli`, `zstd` |
 //! | JSON, forms and queries | `parse`, and the extractors in `axum` | `json`, `form`, `axum` |
+//!
+//! [`BodyTooLarge::find`] recognises our error inside another library's.
 //!
 //! The `serde` feature reads a [`Limit`] from configuration, and `tracing` logs the server layer's
 //! rejections. Features only add API.
@@ -90,8 +93,7 @@ pub use stream::LimitedStream;
     feature = "axum",
     feature = "json",
     feature = "reqwest",
-    feature = "gzip",
-    feature = "serde"
+    feature = "gzip"
 ))]
 mod manual {
     #[doc = include_str!("../README.md")]
