@@ -117,15 +117,19 @@ impl ResponseExt for Response {
         limit: impl Into<Limit>,
     ) -> impl Future<Output = Result<Response, Error>> + Send {
         let limit: Limit = limit.into();
+        let name_url = naming_url(&self);
         async move {
             let (head, body) = limited(self, limit)?.into_parts();
-            let whole: Body = collect(body, limit.as_u64(), |_, whole| Body::wrap(whole)).await?;
+            let whole = collect(body, limit.as_u64(), |_, whole| Body::wrap(whole));
+            let whole: Body = whole.await.map_err(name_url)?;
             Ok(http::Response::from_parts(head, whole).into())
         }
     }
 
     fn prefix(self, limit: impl Into<Limit>) -> impl Future<Output = Result<Prefix, Error>> + Send {
-        read_prefix(Body::from(self), limit.into())
+        let name_url = naming_url(&self);
+        let prefix = read_prefix(Body::from(self), limit.into());
+        async move { prefix.await.map_err(name_url) }
     }
 
     #[cfg(feature = "records")]
@@ -133,6 +137,15 @@ impl ResponseExt for Response {
         into_http(self)
             .map(|body| Body::wrap(records.body(body)))
             .into()
+    }
+}
+
+/// Puts the URL into reqwest's own error, as its `bytes` and `text` do.
+fn naming_url(response: &Response) -> impl FnOnce(Error) -> Error + use<> {
+    let url = response.url().clone();
+    |error| match error.downcast::<reqwest::Error>() {
+        Ok(own) => Error::Body(own.with_url(url).into()),
+        Err(other) => other,
     }
 }
 

@@ -284,7 +284,7 @@ async fn a_prefix_is_read_from_a_response_of_any_size() {
         .prefix(5)
         .await
         .unwrap_err();
-    assert!(error.downcast::<reqwest::Error>().is_ok());
+    assert!(error.downcast::<reqwest::Error>().unwrap().url().is_some());
 }
 
 #[tokio::test]
@@ -301,5 +301,7 @@ async fn a_timeout_comes_back_as_reqwests_own_error() {
         .unwrap();
     tokio::time::pause();
     let error = response.buffer(9).await.unwrap_err();
-    assert!(error.downcast::<reqwest::Error>().unwrap().is_timeout());
+    let own = error.downcast::<reqwest::Error>().unwrap();
+    assert!(own.is_timeout());
+    assert_eq!(own.url().unwrap().port(), Some(address.port()));
 }
