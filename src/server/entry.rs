@@ -56,10 +56,14 @@ where
     );
     let form = head.is_multipart.then_some(&parts.headers);
     let mut steps = Steps::new(declared, &policy, entrant.first_unwatched(&handle), form);
-    // A nested layer may yet lift this, so unless it is final it waits for the first read.
-    let refusal = steps.apply(&handle).inspect_err(|_| handle.expire()).err();
+    // A nested layer may yet lift this refusal. So unless it is final, it is checked again at the
+    // first read (the handle is stale) and before the response (the responder is undecided).
+    let refusal = steps
+        .apply(&handle)
+        .inspect_err(|_| handle.mark_stale())
+        .err();
     let kind = entrant.settings().kind;
-    let is_undecided = refusal.is_some() || declared.is_decoded;
+    let is_undecided = refusal.is_some() || declared.decodes_here;
     let responder = Responder::new(&handle, is_undecided.then_some((declared, kind)));
 
     Link::insert(&mut parts.extensions, &handle);
@@ -133,7 +137,7 @@ impl Entrant<'_> {
 
     fn compactor(self, head: Head, handle: &BodyHandle) -> Compactor {
         match self {
-            Self::Layer(_) => Compactor::new(head.is_chunked && handle.is_connections()),
+            Self::Layer(_) => Compactor::new(head.is_chunked && handle.reads_connection()),
             Self::Collector => Compactor::default(),
         }
     }

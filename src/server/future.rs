@@ -59,7 +59,7 @@ where
         };
         let output = match handler.map(|handler| handler.poll(cx)) {
             Some(Poll::Ready(output)) => Some(output),
-            Some(Poll::Pending) if !responder.is_stuck(cx) => return Poll::Pending,
+            Some(Poll::Pending) if !responder.poll_stuck(cx) => return Poll::Pending,
             Some(Poll::Pending) | None => None,
         };
         // The handler may still own the request body, and the response depends on its being closed.

@@ -80,10 +80,8 @@ pub struct BodyLimitLayer {
 impl BodyLimitLayer {
     /// A ceiling, which no nested layer can raise. A declared excess never reaches the handler.
     pub fn new(limit: impl Into<Limit>) -> Self {
-        Self::from_settings(Settings {
-            limit: limit.into(),
-            ..Settings::default()
-        })
+        let rules = Arc::new(Rules::new(Settings::default()));
+        Self { rules }.with(|settings| settings.limit = limit.into())
     }
 
     /// A default, which a nested layer may raise.
@@ -174,7 +172,8 @@ impl BodyLimitLayer {
         self.with(|settings| settings.options.linger = Setting::Off)
     }
 
-    /// Refuses bodies that arrive too slowly, with a 408. Off by default.
+    /// Refuses bodies that arrive too slowly, with a 408. Off by default. It replaces any earlier pace,
+    /// so to add a rule to that of `protect`, start from [`Pace::standard`].
     pub fn pace(self, pace: Pace) -> Self {
         self.with(|settings| settings.options.pace = Setting::On(pace))
     }
@@ -223,10 +222,9 @@ impl BodyLimitLayer {
 
     /// Limits each line, event or gRPC message, or JSON values, as well as the total. Off by default.
     ///
-    /// It applies whatever the request's Content-Type says, and to decoded bytes where a layer
-    /// decodes. For an endless stream, make the total [`Limit::UNLIMITED`] and add
-    /// [`without_budget`](Self::without_budget), and [`without_pace`](Self::without_pace) if it can
-    /// fall silent.
+    /// It replaces any earlier one, and applies whatever the Content-Type says, to decoded bytes where
+    /// a layer decodes. For an endless stream, make the total [`Limit::UNLIMITED`] and add
+    /// [`without_budget`](Self::without_budget), and [`without_pace`](Self::without_pace) if it pauses.
     ///
     /// ```
     /// use body_limit::{Limit, records::Records, server::BodyLimitLayer};
@@ -282,15 +280,10 @@ impl BodyLimitLayer {
     }
 
     fn with(self, set: impl FnOnce(&mut Settings)) -> Self {
-        let mut settings: Settings = self.rules.settings.clone();
+        let mut settings = self.rules.settings.clone();
         set(&mut settings);
-        Self::from_settings(settings)
-    }
-
-    fn from_settings(settings: Settings) -> Self {
-        Self {
-            rules: Arc::new(Rules::new(settings)),
-        }
+        let rules = Arc::new(Rules::new(settings));
+        Self { rules }
     }
 }
 

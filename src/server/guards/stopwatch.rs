@@ -50,15 +50,15 @@ impl Stopwatch {
     #[inline]
     pub(crate) fn lap<T>(&self, polled: &Poll<T>, task: &Waker) -> Lap {
         let pending_at = polled.is_pending().then(Instant::now);
-        let mut timing = self.wait.timing.lock();
-        timing.stop();
-        let waited = mem::take(&mut timing.waited);
+        let mut measure = self.wait.measure.lock();
+        measure.stop();
+        let waited = mem::take(&mut measure.waited);
         if pending_at.is_some() && self.wait.is_woken.load(Relaxed) {
-            drop(timing);
+            drop(measure);
             task.wake_by_ref();
         } else if pending_at.is_some() {
-            timing.since = pending_at;
-            timing.task = Some(task.clone());
+            measure.since = pending_at;
+            measure.task = Some(task.clone());
         }
         Lap { waited, pending_at }
     }
@@ -69,17 +69,17 @@ impl Stopwatch {
 pub(super) struct Wait {
     /// A wake-up can come before the poll has returned.
     is_woken: AtomicBool,
-    timing: Mutex<Timing>,
+    measure: Mutex<Measure>,
 }
 
 #[derive(Default)]
-struct Timing {
+struct Measure {
     since: Option<Instant>,
     waited: Duration,
     task: Option<Waker>,
 }
 
-impl Timing {
+impl Measure {
     #[inline]
     fn stop(&mut self) {
         if let Some(since) = self.since.take() {
@@ -90,17 +90,17 @@ impl Timing {
 
 impl Wait {
     pub(super) fn since(&self) -> Option<Instant> {
-        self.timing.lock().since
+        self.measure.lock().since
     }
 }
 
 impl Wake for Wait {
     fn wake(self: Arc<Self>) {
         self.is_woken.store(true, Relaxed);
-        let mut timing = self.timing.lock();
-        timing.stop();
-        let task = timing.task.take();
-        drop(timing);
+        let mut measure = self.measure.lock();
+        measure.stop();
+        let task = measure.task.take();
+        drop(measure);
         if let Some(task) = task {
             task.wake();
         }

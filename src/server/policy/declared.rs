@@ -15,7 +15,7 @@ pub(crate) struct Declared {
     /// The level at which that body is counted.
     pub(crate) level: usize,
     /// Whether this layer is the one that decodes it, and if so its coding.
-    pub(crate) is_decoded: bool,
+    pub(crate) decodes_here: bool,
     #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
     pub(crate) encoding: Option<ContentEncoding>,
 }
@@ -25,13 +25,13 @@ impl Declared {
     /// encoded ones are then removed.
     #[inline]
     pub(crate) fn take(size: u64, level: usize, policy: &Policy, headers: &mut HeaderMap) -> Self {
-        let is_decoded = level < policy.limits.innermost();
+        let decodes_here = level < policy.limits.innermost();
         Self {
-            is_decoded,
+            decodes_here,
             size,
             level,
             #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
-            encoding: is_decoded.then(|| ContentEncoding::take(headers)),
+            encoding: decodes_here.then(|| ContentEncoding::take(headers)),
         }
     }
 

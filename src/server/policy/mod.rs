@@ -1,4 +1,5 @@
-//! What layers were told, and what that adds up to. Plain values: no lock, clock or body.
+//! What a layer was told (`Settings`), and what that adds up to inside the layers around it
+//! (`Policy`). Plain values: no lock, clock or body.
 
 mod declared;
 mod limits;

@@ -123,7 +123,7 @@ impl Steps {
     #[inline]
     fn check(&mut self, handle: &mut BodyHandle) -> Result<(), Error> {
         if !handle.is_up_to_date() {
-            self.follow(handle)?;
+            self.catch_up(handle)?;
         }
         #[cfg(feature = "records")]
         self.watchers.status()?;
@@ -131,7 +131,7 @@ impl Steps {
     }
 
     #[cold]
-    fn follow(&mut self, handle: &mut BodyHandle) -> Result<(), Error> {
+    fn catch_up(&mut self, handle: &mut BodyHandle) -> Result<(), Error> {
         handle.update()?;
         self.apply(handle)
     }
@@ -141,13 +141,13 @@ impl Steps {
     pub(crate) fn apply(&mut self, handle: &BodyHandle) -> Result<(), Error> {
         let (policy, level) = (&handle.terms().policy, self.declared.level);
         self.declared.check(policy)?;
-        self.wire.follow(handle, level)?;
+        self.wire.apply(handle, level)?;
         #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
         if let (Some(decoder), Some(decoding)) = (&mut self.decoder, policy.options.decoding) {
             decoder.set_caps(decoding, policy.limits.meter(level + 1).limit())?;
         }
         #[cfg(feature = "records")]
-        self.watchers.follow(policy);
+        self.watchers.apply(policy);
         Ok(())
     }
 
@@ -179,7 +179,7 @@ impl Steps {
         }
         // The poll may have changed the terms, and middleware may have turned a refusal into an end.
         if !handle.is_up_to_date() {
-            self.follow(handle)?;
+            self.catch_up(handle)?;
         }
         let Some(charge) = &handle.terms().charge else {
             return Ok(());
@@ -193,7 +193,7 @@ impl Steps {
         Counts {
             wire: self.wire.received,
             is_complete: false,
-            decoded: self.declared.is_decoded.then_some(self.passed),
+            decoded: self.declared.decodes_here.then_some(self.passed),
         }
     }
 

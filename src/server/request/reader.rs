@@ -13,7 +13,7 @@ use crate::server::state::BodyHandle;
 use crate::{BoxError, Error, Limit};
 
 /// After this many failed reads in a row, the reader is taken to be in a loop that ignores errors.
-const PATIENCE: u8 = 128;
+const MOST_FAILED_READS: u8 = 128;
 
 pub(crate) struct Reader<B> {
     pub(super) handle: BodyHandle,
@@ -74,7 +74,7 @@ impl<B> Reader<B> {
     fn poll_again(&mut self, cx: &Context<'_>) -> PolledFrame {
         match self.handle.state().refusal() {
             None => Poll::Ready(None),
-            Some(error) if self.failed_reads < PATIENCE => {
+            Some(error) if self.failed_reads < MOST_FAILED_READS => {
                 self.failed_reads += 1;
                 Poll::Ready(Some(Err(error.report())))
             }
@@ -86,7 +86,8 @@ impl<B> Reader<B> {
 impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Reader<B> {
     #[inline]
     pub(super) fn poll_frame(&mut self, cx: &mut Context<'_>) -> PolledFrame {
-        let (Some(pipeline), ..PATIENCE) = (&mut self.pipeline, self.failed_reads) else {
+        let is_looping = self.failed_reads >= MOST_FAILED_READS;
+        let Some(pipeline) = self.pipeline.as_mut().filter(|_| !is_looping) else {
             return self.poll_again(cx);
         };
         let mut polled = pipeline.as_mut().poll_frame(cx, &mut self.handle);

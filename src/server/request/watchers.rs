@@ -48,7 +48,7 @@ impl Watchers {
     }
 
     #[inline]
-    pub(super) fn follow(&mut self, policy: &Policy) {
+    pub(super) fn apply(&mut self, policy: &Policy) {
         self.0.retain(|it| (it.level_in)(policy) == it.level);
     }
 

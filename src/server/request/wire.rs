@@ -24,7 +24,7 @@ pub(super) struct Wire {
 impl Wire {
     /// Takes on the terms in force, under which this body is counted at `level`.
     #[inline]
-    pub(super) fn follow(&mut self, handle: &BodyHandle, level: usize) -> Result<(), BodyTooLarge> {
+    pub(super) fn apply(&mut self, handle: &BodyHandle, level: usize) -> Result<(), BodyTooLarge> {
         let terms = handle.terms();
         // Only a deadline and a budget care about frames that come before the first wait.
         if self.timing.is_some() || terms.due.is_some() || terms.charge.is_some() {
@@ -37,7 +37,7 @@ impl Wire {
     fn start_timing(&mut self, handle: &BodyHandle) -> bool {
         let terms = handle.terms();
         let pace = terms.policy.options.pace.get().copied();
-        if !handle.is_connections() || (pace.is_none() && terms.charge.is_none()) {
+        if !handle.reads_connection() || (pace.is_none() && terms.charge.is_none()) {
             self.timing = None;
             return false;
         }

@@ -63,7 +63,7 @@ impl<B> ResponseBody<B> {
     }
 
     /// Keeps this body in touch with a request that is still going on.
-    pub(super) fn follow(&mut self, state: Arc<State>, is_rejection: bool) {
+    pub(super) fn attach(&mut self, state: Arc<State>, is_rejection: bool) {
         let on_refusal = match is_rejection {
             true => LateRefusal::Nothing,
             false if state.head().is_grpc() => LateRefusal::TrailersAfter(u8::MAX),

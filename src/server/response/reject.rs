@@ -34,7 +34,8 @@ pub(super) fn reject(state: &State, refusal: &Sticky) -> Response<RejectionBody>
 }
 
 /// The innermost layer builds the rejection, so that middleware on the way out sees it. Layers
-/// further out leave it alone, unless that middleware has changed its status.
+/// further out leave it alone, unless that middleware has changed its status. The state knows that
+/// status even if the extension is lost, and only the extension does if a sub-request built it.
 pub(super) fn is_rejection<B>(state: &State, response: &Response<B>) -> bool {
     let marked = response.extensions().get::<Rejection>();
     let built_with = state.rejected_with().or(marked.map(|it| it.status));

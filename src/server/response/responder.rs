@@ -37,9 +37,9 @@ impl Responder {
         self.state.refuse(error);
     }
 
-    /// Whether the handler is in a loop that ignores errors. The task is woken if it gets into one.
+    /// Whether the handler is in a loop that ignores errors. If not, the task is woken when it is.
     #[inline]
-    pub(crate) fn is_stuck(&self, cx: &Context<'_>) -> bool {
+    pub(crate) fn poll_stuck(&self, cx: &Context<'_>) -> bool {
         self.state.is_stuck(self.ends_request.then(|| cx.waker()))
     }
 
@@ -54,7 +54,9 @@ impl Responder {
         }
         let refusal = self.state.refusal();
         let mut response = match &refusal {
-            Some(refusal) => rejection(&self.state, refusal, output.and_then(Result::ok)),
+            Some(refusal) => {
+                replace_with_rejection(&self.state, refusal, output.and_then(Result::ok))
+            }
             None => output
                 .expect("only a refusal skips the handler")?
                 .map(ResponseBody::new),
@@ -74,7 +76,7 @@ impl Responder {
             response.headers_mut().insert(CONNECTION, close);
         }
         if !responded.is_settled {
-            response.body_mut().follow(self.state.clone(), is_rejection);
+            response.body_mut().attach(self.state.clone(), is_rejection);
         }
     }
 }
@@ -87,9 +89,8 @@ impl Drop for Responder {
     }
 }
 
-/// The rejection, in place of whatever `response` the inner service gave.
 #[cold]
-fn rejection<B>(
+fn replace_with_rejection<B>(
     state: &State,
     refusal: &Sticky,
     response: Option<Response<B>>,

@@ -46,7 +46,7 @@ impl BodyHandle {
     }
 
     /// Has the terms applied again at the next read, even if they have not changed.
-    pub(crate) fn expire(&mut self) {
+    pub(crate) fn mark_stale(&mut self) {
         self.revision = 0;
     }
 
@@ -58,7 +58,7 @@ impl BodyHandle {
         &self.state
     }
 
-    pub(crate) fn is_connections(&self) -> bool {
+    pub(crate) fn reads_connection(&self) -> bool {
         matches!(self.source, Source::Connection)
     }
 
@@ -116,7 +116,7 @@ impl BodyHandle {
     pub(crate) fn close(&mut self, rest: Option<Unread>, counts: Counts) {
         self.terms.charge.take_if(|_| !self.keeps_charge);
         let counts = self.own(counts, rest.is_none());
-        if self.is_connections() {
+        if self.reads_connection() {
             return self.state.upload_closed(rest, counts);
         }
         drop(rest);

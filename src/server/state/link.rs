@@ -17,6 +17,7 @@ pub(crate) struct Link {
     /// Weak, so that a head that is kept for a log keeps nothing of the request alive.
     state: Weak<State>,
     policy: Arc<Policy>,
+    /// A request that carries a clone is a sub-request.
     is_clone: bool,
 }
 

@@ -52,7 +52,7 @@ struct Inner {
     refused_in: Option<Box<tracing::Span>>,
     rejected_with: Option<StatusCode>,
     /// The task that answers the request, which need not be the one that reads its body.
-    responder: Option<Waker>,
+    responder_waker: Option<Waker>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,7 +95,7 @@ impl State {
                 #[cfg(feature = "tracing")]
                 refused_in: None,
                 rejected_with: None,
-                responder: None,
+                responder_waker: None,
             }),
         })
     }
@@ -344,7 +344,7 @@ impl State {
     pub(crate) fn response_polled(&self, waits_for_client: bool) {
         let mut inner = self.inner.lock();
         inner.upload.headers_sent();
-        if let (Upload::ReadingLate, Some(charge)) = (&inner.upload, &inner.terms.charge) {
+        if let (Upload::ReadingAfterHeaders, Some(charge)) = (&inner.upload, &inner.terms.charge) {
             charge.response_waits(waits_for_client);
         }
     }
@@ -353,7 +353,7 @@ impl State {
 impl Inner {
     #[inline]
     fn register(&mut self, responder: &Waker) {
-        match &mut self.responder {
+        match &mut self.responder_waker {
             Some(known) => known.clone_from(responder),
             none => *none = Some(responder.clone()),
         }
@@ -395,7 +395,7 @@ fn end_if_over(mut inner: MutexGuard<'_, Inner>) {
 }
 
 fn wake_responder(mut inner: MutexGuard<'_, Inner>) {
-    let responder = inner.responder.take();
+    let responder = inner.responder_waker.take();
     drop(inner);
     if let Some(responder) = responder {
         responder.wake();

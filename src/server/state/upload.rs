@@ -12,9 +12,8 @@ const SMALL_REST: u64 = 64 * 1024;
 /// The connection's request body. It is drained as soon as the handler drops it: hyper notices a
 /// disconnect, and reads the next request, only once an upload is over.
 pub(super) enum Upload {
-    /// The handler has it, before the response headers are sent and after.
     Reading,
-    ReadingLate,
+    ReadingAfterHeaders,
     /// Reading it before the response headers are sent would make hyper send `100 Continue`. The
     /// client may never send it, so its next request would be taken for it.
     Withheld(Unread, Option<Linger>),
@@ -36,14 +35,14 @@ impl Upload {
     ) {
         *self = match self {
             Self::Reading if awaits_continue && linger.is_some() => Self::Withheld(rest, linger),
-            Self::Reading | Self::ReadingLate => Self::drain(rest, linger),
+            Self::Reading | Self::ReadingAfterHeaders => Self::drain(rest, linger),
             _ => Self::Ended,
         };
     }
 
     pub(super) fn headers_sent(&mut self) {
         *self = match mem::replace(self, Self::Ended) {
-            Self::Reading => Self::ReadingLate,
+            Self::Reading => Self::ReadingAfterHeaders,
             Self::Withheld(rest, linger) => Self::drain(rest, linger),
             settled => settled,
         };
@@ -62,7 +61,7 @@ impl Upload {
     /// Whether an HTTP/1 client should be told to stop sending, and that the connection will close.
     pub(super) fn ends_connection(&self) -> bool {
         match self {
-            Self::Reading | Self::ReadingLate | Self::Ended => false,
+            Self::Reading | Self::ReadingAfterHeaders | Self::Ended => false,
             Self::Withheld(..) => true,
             Self::Dropped { drain, is_long } => {
                 *is_long && !drain.as_ref().is_some_and(AbortHandle::is_finished)
