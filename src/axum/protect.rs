@@ -19,8 +19,9 @@ use crate::server::{BodyLimitLayer, Pace};
 /// through nested layers too. It is not turned off, so it still caps a body that other middleware
 /// expands. To raise a route's limit, use a `BodyLimitLayer` and not axum's `DefaultBodyLimit`.
 ///
-/// Give it a `.layer` call of its own. It changes the body's type, so axum's `from_fn` cannot follow it
-/// in the same `ServiceBuilder`. For a limit that is a `usize`, use [`Limit::from_usize`].
+/// Give it a `.layer` call of its own after the last route, since axum leaves later routes out. It
+/// changes the body's type, so axum's `from_fn` cannot follow it in the same `ServiceBuilder`. The
+/// runtime must have timers. For a limit that is a `usize`, use [`Limit::from_usize`].
 ///
 /// ```
 /// use axum::{Router, body::{Body, Bytes}, http::Request, routing::post};

@@ -1,5 +1,8 @@
 //! The manual's recipe for a server that hangs up on slow headers.
 
+use std::net::SocketAddr;
+
+use axum::body::Bytes;
 use axum::routing::post;
 use http::Version;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -9,9 +12,11 @@ use crate::support::net::{listen, send, upload};
 
 include!("recipe.rs");
 
-async fn start() -> std::net::SocketAddr {
+async fn start() -> SocketAddr {
     let (listener, address) = listen().await;
-    let echo = post(|body: axum::body::Bytes| async move { body.len().to_string() });
+    let echo = post(|peer: ConnectInfo<SocketAddr>, body: Bytes| async move {
+        format!("{} from {}", body.len(), peer.ip())
+    });
     tokio::spawn(serve(listener, Router::new().route("/", echo)));
     address
 }
@@ -22,11 +27,11 @@ fn it_is_the_one_in_the_manual() {
 }
 
 #[tokio::test]
-async fn it_serves_both_protocols() {
+async fn it_serves_both_protocols_and_tells_the_peer() {
     let address = start().await;
     for version in [Version::HTTP_11, Version::HTTP_2] {
         let response = send(address, version, upload("/", 5, true)).await;
-        assert_eq!(response.body(), "5");
+        assert_eq!(response.body(), "5 from 127.0.0.1");
     }
 }
 
