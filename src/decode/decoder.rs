@@ -9,7 +9,6 @@ use super::coding::Codings;
 use super::stream::Stream;
 use super::{ContentEncoding, Decoding};
 use crate::body::PolledFrame;
-use crate::error::sticky::Sticky;
 use crate::meter::Meter;
 use crate::{Cap, Error};
 
@@ -29,7 +28,7 @@ enum State {
     Decoding(Stream),
     /// The source has ended.
     Ended,
-    Failed(Sticky),
+    Failed(Error),
 }
 
 impl Decoder {
@@ -70,16 +69,15 @@ impl Decoder {
                 ready!(stream.poll_frame(cx, source, &self.meter, &self.decoding))
             }
             State::Ended => return Poll::Ready(None),
-            State::Failed(error) => return Poll::Ready(Some(Err(error.report()))),
+            State::Failed(error) => return Poll::Ready(Some(Err(error.repeated()))),
         };
         let counted = |frame: Frame<Bytes>| Ok(self.meter.count_frame(&frame).map(|()| frame)?);
         Poll::Ready(match next.map(|frame| frame.and_then(counted)) {
             Some(Ok(frame)) => Some(Ok(frame)),
             Some(Err(error)) => {
                 // This also frees the codec's window at once.
-                let error: Sticky = Sticky::new(error);
-                self.state = State::Failed(error.clone());
-                Some(Err(error.report()))
+                self.state = State::Failed(error.repeated());
+                Some(Err(error))
             }
             None => {
                 self.state = State::Ended;

@@ -1,7 +1,6 @@
 //! Why a body could not be read, and how to tell a client.
 
 mod refusals;
-pub(crate) mod sticky;
 mod too_large;
 
 use std::error::Error as StdError;
@@ -15,7 +14,6 @@ use http_body_util::{Full, LengthLimitError};
 pub use refusals::{
     BadMultipart, Corrupt, OverBudget, TooManyParts, TooManyValues, TooSlow, UnsupportedEncoding,
 };
-use sticky::Sticky;
 pub use too_large::{BodyTooLarge, Cap};
 
 /// Any error, boxed: what a body's own error must convert to.
@@ -99,8 +97,6 @@ impl Error {
 
     /// Takes out the wrapped body's own error, if this is an [`Error::Body`] that holds an `E`.
     ///
-    /// A `DecodedBody` shares its error in order to repeat it, so drop that body first.
-    ///
     /// # Errors
     ///
     /// Any other error is given back as it is.
@@ -113,15 +109,9 @@ impl Error {
     /// assert_eq!(error.downcast::<io::Error>().unwrap().kind(), io::ErrorKind::TimedOut);
     /// ```
     pub fn downcast<E: StdError + Send + Sync + 'static>(self) -> Result<E, Self> {
-        let Self::Body(error) = self else {
-            return Err(self);
-        };
-        match error.downcast::<Sticky>() {
-            Ok(shared) => shared
-                .into_error()
-                .map_err(|it| Self::Body(it.into()))?
-                .downcast(),
-            Err(error) => error.downcast().map(|own| *own).map_err(Self::Body),
+        match self {
+            Self::Body(error) => error.downcast().map(|own| *own).map_err(Self::Body),
+            other => Err(other),
         }
     }
 
@@ -148,6 +138,13 @@ impl Error {
             Self::TooManyValues(error) => Self::TooManyValues(*error),
             Self::Body(_) => return None,
         })
+    }
+
+    /// This error for a later read. The wrapped body's own cannot be copied, so it leaves its text.
+    #[allow(dead_code, reason = "only some features need it")]
+    pub(crate) fn repeated(&self) -> Self {
+        let text = || self.source().map(ToString::to_string).unwrap_or_default();
+        self.refusal().unwrap_or_else(|| Self::Body(text().into()))
     }
 
     /// Wraps the error of an inner body. A refusal by an adapter further in keeps its identity.

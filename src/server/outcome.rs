@@ -1,6 +1,7 @@
 //! What an observer is told.
 
-use crate::error::sticky::Sticky;
+use std::sync::Arc;
+
 use crate::{Error, Limit};
 
 /// How a request's body ended, as [`observe`](crate::server::BodyLimitLayer::observe) reports it.
@@ -23,7 +24,7 @@ pub struct Outcome {
     pub(super) decoded_bytes: u64,
     pub(super) limit: Limit,
     pub(super) is_complete: bool,
-    pub(super) error: Option<Sticky>,
+    pub(super) error: Option<Arc<Error>>,
 }
 
 impl Outcome {
@@ -50,6 +51,6 @@ impl Outcome {
     /// Why the body was refused, or [`Error::Body`] if a read of it failed. `None` if it was read
     /// whole, dropped, or cancelled before anything went wrong.
     pub fn error(&self) -> Option<&Error> {
-        self.error.as_ref().map(Sticky::get)
+        self.error.as_deref()
     }
 }

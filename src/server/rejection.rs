@@ -1,6 +1,7 @@
 //! The response to a request that has been refused.
 
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
@@ -10,7 +11,6 @@ use http_body_util::BodyExt;
 use http_body_util::combinators::UnsyncBoxBody;
 
 use super::sync::Mutex;
-use crate::error::sticky::Sticky;
 use crate::{BoxError, Error};
 
 /// The extension of every response that a layer has built to refuse a request.
@@ -32,7 +32,7 @@ use crate::{BoxError, Error};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Rejection {
-    pub(super) error: Sticky,
+    pub(super) error: Arc<Error>,
     /// The status that the response was built with.
     pub(super) status: StatusCode,
 }
@@ -40,7 +40,7 @@ pub struct Rejection {
 impl Rejection {
     /// Why the request was refused.
     pub fn error(&self) -> &Error {
-        self.error.get()
+        &self.error
     }
 }
 

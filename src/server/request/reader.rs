@@ -76,7 +76,7 @@ impl<B> Reader<B> {
             None => Poll::Ready(None),
             Some(error) if self.failed_reads < MOST_FAILED_READS => {
                 self.failed_reads += 1;
-                Poll::Ready(Some(Err(error.report())))
+                Poll::Ready(Some(Err(error.repeated())))
             }
             Some(_) => self.handle.state().poll_cancel_handler(cx).map(|()| None),
         }

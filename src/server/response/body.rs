@@ -162,7 +162,7 @@ impl OpenRequest {
             // Too late to send, but `on_reject` hears of every rejection.
             let rejection = reject(&self.state, &refusal);
             if self.on_refusal == LateRefusal::Abort {
-                return Err(refusal.report().into());
+                return Err(refusal.repeated().into());
             }
             self.on_refusal = LateRefusal::SentTrailers;
             Ok(Frame::trailers(grpc::trailers(rejection.headers())))

@@ -1,18 +1,19 @@
 //! Turns a request's refusal into its rejection.
 
+use std::sync::Arc;
+
 use http::header::{CONNECTION, VARY};
 use http::{HeaderMap, Response};
 
 use super::grpc;
-use crate::error::sticky::Sticky;
+use crate::Error;
 use crate::server::policy::settings::Hook;
 use crate::server::rejection::{Rejection, RejectionBody};
 use crate::server::state::State;
 
 /// Builds the rejection. The user's hook builds it the first time, and is not called again.
 #[cold]
-pub(super) fn reject(state: &State, refusal: &Sticky) -> Response<RejectionBody> {
-    let error = refusal.get();
+pub(super) fn reject(state: &State, error: &Arc<Error>) -> Response<RejectionBody> {
     let mut response = match state.take_hook() {
         Some((Hook(render), head)) => render(error, &head),
         None => error.to_response().map(RejectionBody::new),
@@ -25,7 +26,7 @@ pub(super) fn reject(state: &State, refusal: &Sticky) -> Response<RejectionBody>
         response = grpc::translate(response, error, media_type);
     }
 
-    let (error, status) = (refusal.clone(), response.status());
+    let (error, status) = (error.clone(), response.status());
     response
         .extensions_mut()
         .insert(Rejection { error, status });

@@ -9,7 +9,6 @@ use http::header::{CONNECTION, HeaderValue};
 use super::body::ResponseBody;
 use super::reject::{is_rejection, keep_cors_headers, reject};
 use crate::Error;
-use crate::error::sticky::Sticky;
 use crate::server::policy::Declared;
 use crate::server::policy::settings::Kind;
 use crate::server::rejection::Rejection;
@@ -92,7 +91,7 @@ impl Drop for Responder {
 #[cold]
 fn replace_with_rejection<B>(
     state: &State,
-    refusal: &Sticky,
+    refusal: &Arc<Error>,
     response: Option<Response<B>>,
 ) -> Response<ResponseBody<B>> {
     match response {

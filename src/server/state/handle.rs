@@ -80,7 +80,7 @@ impl BodyHandle {
     pub(crate) fn update(&mut self) -> Result<(), Error> {
         let revision = self.state.revision();
         if let Some(refusal) = self.state.refusal() {
-            return Err(refusal.report());
+            return Err(refusal.repeated());
         }
         self.revision = revision;
         self.terms = self.state.terms();

@@ -1,12 +1,10 @@
 //! What is told of a request, to its observers and to `tracing`.
 
-use std::error::Error as StdError;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use http::request::Parts;
 
-use crate::error::sticky::Sticky;
 use crate::server::outcome::Outcome;
 use crate::server::policy::settings::{Hook, Observe};
 use crate::{Error, Limit};
@@ -34,19 +32,16 @@ impl Counts {
 pub(super) struct Observers {
     pub(super) list: Vec<(Hook<Observe>, Arc<Parts>)>,
     /// What went wrong without being this request's refusal.
-    failure: Option<Sticky>,
+    failure: Option<Arc<Error>>,
 }
 
 impl Observers {
-    /// The handler gets the error itself, and can look into it. Observers get its text.
     pub(super) fn note_failure(&mut self, error: &Error) {
-        let cause = error.source().map(ToString::to_string).unwrap_or_default();
-        let copy = error.refusal().unwrap_or(Error::Body(cause.into()));
-        self.failure.get_or_insert(Sticky::new(copy));
+        self.failure.get_or_insert(Arc::new(error.repeated()));
     }
 
     #[cold]
-    pub(super) fn tell(self, counts: Counts, limit: Limit, refusal: Option<Sticky>) {
+    pub(super) fn tell(self, counts: Counts, limit: Limit, refusal: Option<Arc<Error>>) {
         let error = refusal.or(self.failure);
         let outcome = Outcome {
             wire_bytes: counts.wire,

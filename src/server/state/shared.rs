@@ -12,7 +12,6 @@ use super::head::{Head, Transport};
 use super::observers::{Counts, Observers};
 use super::terms::Terms;
 use super::upload::Upload;
-use crate::error::sticky::Sticky;
 use crate::server::guards::linger::{Linger, Unread};
 use crate::server::guards::pace::Pace;
 use crate::server::policy::settings::{Hook, Kind, Observe, Render};
@@ -46,7 +45,7 @@ struct Inner {
     observers: Option<Box<Observers>>,
     /// The request as `on_reject` is to see it. Taking it is what has that called only once.
     head_for_hook: Option<Arc<Parts>>,
-    refusal: Option<Sticky>,
+    refusal: Option<Arc<Error>>,
     /// The span of the code that met the refusal, which is inside any middleware's.
     #[cfg(feature = "tracing")]
     refused_in: Option<Box<tracing::Span>>,
@@ -214,7 +213,7 @@ impl State {
     }
 
     #[inline]
-    pub(crate) fn refusal(&self) -> Option<Sticky> {
+    pub(crate) fn refusal(&self) -> Option<Arc<Error>> {
         self.is_refused()
             .then(|| self.inner.lock().refusal.clone())?
     }
@@ -227,7 +226,7 @@ impl State {
         if inner.refusal.is_none() {
             inner.refused_in = Some(tracing::Span::current().into());
         }
-        let first = inner.refusal.get_or_insert(Sticky::new(error)).report();
+        let first = inner.refusal.get_or_insert(Arc::new(error)).repeated();
         self.revision.store(REFUSED, Release);
         wake_responder(inner);
         first
@@ -360,7 +359,7 @@ impl Inner {
     }
 
     fn linger(&self) -> Option<Linger> {
-        match self.refusal.as_ref().map(Sticky::get) {
+        match self.refusal.as_deref() {
             // Waiting for a slow client is the very thing that its rejection refuses to do.
             Some(Error::TooSlow(_)) => None,
             _ => self.terms.policy.options.linger(),

@@ -63,7 +63,7 @@ impl Parent {
         match (polled, self.adopted) {
             // Middleware in between may have turned the parent's error into an end.
             (Poll::Ready(None), Some(_)) => {
-                Poll::Ready(self.state.refusal().map(|it| Err(it.report())))
+                Poll::Ready(self.state.refusal().map(|it| Err(it.repeated())))
             }
             (polled, _) => polled,
         }
