@@ -68,6 +68,15 @@ impl UnsupportedEncoding {
         }
     }
 
+    #[cfg(all(feature = "records", any(feature = "tower", feature = "hyper")))]
+    pub(crate) fn of_records() -> Self {
+        Self {
+            problem: &"body is still encoded where its records or values are counted, so its \
+                       Content-Encoding is unsupported",
+            ..Self::of_form()
+        }
+    }
+
     /// The codings that are accepted, as a value for `Accept-Encoding`.
     pub fn accepted(&self) -> &HeaderValue {
         &self.accepted

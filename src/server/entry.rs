@@ -54,8 +54,8 @@ where
         &policy,
         &mut parts.headers,
     );
-    let form = head.is_multipart.then_some(&parts.headers);
-    let mut steps = Steps::new(declared, &policy, entrant.first_unwatched(&handle), form);
+    let first = entrant.first_unwatched(&handle);
+    let mut steps = Steps::new(declared, &policy, first, &parts.headers, head.is_multipart);
     // A nested layer may yet lift this refusal. So unless it is final, it is checked again at the
     // first read (the handle is stale) and before the response (the responder is undecided).
     let refusal = steps

@@ -222,9 +222,9 @@ impl BodyLimitLayer {
 
     /// Limits each line, event or gRPC message, or JSON values, as well as the total. Off by default.
     ///
-    /// It replaces any earlier one, and applies whatever the Content-Type says, to decoded bytes where
-    /// a layer decodes. For an endless stream, make the total [`Limit::UNLIMITED`] and add
-    /// [`without_budget`](Self::without_budget), and [`without_pace`](Self::without_pace) if it pauses.
+    /// It replaces any earlier one, and applies whatever the Content-Type says. A body that is still
+    /// encoded is a 415, so decode it in or outside this layer. For an endless stream, make the total
+    /// [`Limit::UNLIMITED`] and add `without_budget`, and `without_pace` if it can fall silent.
     ///
     /// ```
     /// use body_limit::{Limit, records::Records, server::BodyLimitLayer};

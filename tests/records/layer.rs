@@ -10,8 +10,9 @@ use body_limit::decode::{Coding, Decoding};
 use body_limit::records::{MultipartLimits, Records};
 use body_limit::server::BodyLimitLayer;
 use tower::ServiceExt;
+use tower_http::decompression::RequestDecompressionLayer;
 
-use crate::harness::{app, call};
+use crate::harness::{app, call, with_peek};
 use crate::part;
 use crate::support::compress::Format;
 use crate::support::net::{post, text, upload, with_header};
@@ -204,4 +205,89 @@ async fn a_grpc_request_in_a_coding_that_is_not_accepted_is_unimplemented() {
     );
     let response = call(&app, with_header(request, "content-encoding", "compress")).await;
     assert_eq!(response.headers()["grpc-status"], "12");
+}
+
+/// The outer watcher cuts the frame that middleware peeks at, and then the route takes over.
+#[tokio::test]
+async fn a_limit_that_has_cut_a_frame_is_not_lifted_afterwards() {
+    let outer = || protect(Limit::mib(1));
+    let lines = |limit| route().records(Records::lines(limit));
+    let values = |count| route().records(Records::json_values(count));
+    let parts = |count| route().multipart(MultipartLimits::new().parts(count));
+    for (outer, route, body) in [
+        (
+            outer().records(Records::lines(10)),
+            lines(1000),
+            "x".repeat(99),
+        ),
+        (
+            outer().records(Records::json_values(3)),
+            values(99),
+            "[1,2,3,4,5]".into(),
+        ),
+        (
+            outer().multipart(MultipartLimits::new().parts(5)),
+            parts(99),
+            form(20),
+        ),
+        (outer(), route().without_multipart(), "x".repeat(40_000)),
+    ] {
+        let app = with_peek(careless().layer(route)).layer(outer);
+        let request = post("/", Frames::new(body, 32 * 1024));
+        let response = call(&app, with_header(request, FORM.0, FORM.1)).await;
+        assert_eq!(response.status(), 413, "{response:?}");
+    }
+}
+
+#[tokio::test]
+async fn records_that_are_still_encoded_are_refused() {
+    let json = format!("[{}{{}}]", "{},".repeat(300_000));
+    let gzip = Format::Gzip.compress(json.as_bytes());
+    for records in [
+        Records::json_values(1000),
+        Records::lines(9999),
+        Records::events(9999),
+    ] {
+        let layer = protect(Limit::mib(1)).records(records);
+        let inside = careless()
+            .layer(RequestDecompressionLayer::new())
+            .layer(layer.clone());
+        let outside = careless()
+            .layer(layer)
+            .layer(RequestDecompressionLayer::new());
+        let encoded = [("content-encoding", "gzip")];
+        let refused = answer(&inside, &encoded, gzip.clone()).await;
+        assert!(
+            refused.starts_with("415 body is still encoded"),
+            "{refused}"
+        );
+        assert!(
+            answer(&outside, &encoded, gzip.clone())
+                .await
+                .starts_with("413")
+        );
+        assert_eq!(
+            answer(
+                &careless().layer(route().records(records)),
+                &[("content-encoding", "UTF-8")],
+                "[]"
+            )
+            .await,
+            "200 2"
+        );
+    }
+}
+
+#[tokio::test]
+async fn of_two_limits_the_first_that_the_bytes_break_is_reported() {
+    let layer = route()
+        .records(Records::lines(50))
+        .multipart(MultipartLimits::new());
+    let app = careless().layer(layer);
+    let form = format!("--edge\r\n\r\n{}\r\n--edge--\r\n", "x".repeat(99));
+    for frame in [1, 999] {
+        let request = post("/", Frames::new(form.clone(), frame));
+        let response = call(&app, with_header(request, FORM.0, FORM.1)).await;
+        assert_eq!(response.status(), 400, "{frame}");
+    }
 }

@@ -99,13 +99,14 @@ pub(crate) struct Steps {
 }
 
 impl Steps {
-    /// `watches_from` is the first level that no other body watches, and `form` a form's headers.
+    /// `watches_from` is the first level that no other body watches.
     #[inline]
     pub(crate) fn new(
         declared: Declared,
         policy: &Policy,
         watches_from: usize,
-        form: Option<&HeaderMap>,
+        headers: &HeaderMap,
+        is_form: bool,
     ) -> Self {
         Self {
             declared,
@@ -114,7 +115,7 @@ impl Steps {
             decoder: (declared.encoding.zip(policy.options.decoding))
                 .map(|(encoding, decoding)| Decoder::new(encoding, decoding, declared.size).into()),
             #[cfg(feature = "records")]
-            watchers: Watchers::new(policy, watches_from, form),
+            watchers: Watchers::new(policy, watches_from, headers, is_form),
             passed: 0,
         }
     }
@@ -192,6 +193,7 @@ impl Steps {
     pub(super) fn counts(&self) -> Counts {
         Counts {
             wire: self.wire.received,
+            is_polled: self.wire.is_polled,
             is_complete: false,
             decoded: self.declared.decodes_here.then_some(self.passed),
         }

@@ -21,9 +21,9 @@ struct Watch {
 }
 
 impl Watchers {
-    /// Watches what `policy` has at the level `first` or further in. `form` is a form's headers.
+    /// Watches what `policy` has at the level `first` or further in.
     #[inline]
-    pub(super) fn new(policy: &Policy, first: usize, form: Option<&HeaderMap>) -> Self {
+    pub(super) fn new(policy: &Policy, first: usize, headers: &HeaderMap, is_form: bool) -> Self {
         let mut watches = Vec::new();
         let mut add = |level_in: fn(&Policy) -> usize, records: Result<Records, Error>| {
             let level = level_in(policy);
@@ -37,9 +37,12 @@ impl Watchers {
             }
         };
         if let Some(&records) = policy.options.records.get() {
-            add(|policy| policy.watched.records, Ok(records));
+            add(
+                |policy| policy.watched.records,
+                records.unless_encoded(headers),
+            );
         }
-        if let (Some(&limits), Some(headers)) = (policy.options.multipart.get(), form) {
+        if let (Some(&limits), true) = (policy.options.multipart.get(), is_form) {
             if let Some(parts) = Records::multipart(limits, headers).transpose() {
                 add(|policy| policy.watched.multipart, parts);
             }
@@ -47,15 +50,18 @@ impl Watchers {
         Self(watches)
     }
 
+    /// One that has cut a frame short stays, to refuse the body.
     #[inline]
     pub(super) fn apply(&mut self, policy: &Policy) {
-        self.0.retain(|it| (it.level_in)(policy) == it.level);
+        let has_cut = |it: &Watch| it.watcher.as_ref().is_ok_and(|it| it.status().is_err());
+        self.0
+            .retain(|it| (it.level_in)(policy) == it.level || has_cut(it));
     }
 
-    /// Fails if the body is not to be read any further.
+    /// Fails if the body is not to be read any further. The last to cut a frame cut it shortest.
     #[inline]
     pub(super) fn status(&self) -> Result<(), Error> {
-        self.0.iter().try_for_each(|it| match &it.watcher {
+        self.0.iter().rev().try_for_each(|it| match &it.watcher {
             Ok(watcher) => watcher.status(),
             Err(fault) => fault.refusal().map_or(Ok(()), Err),
         })
