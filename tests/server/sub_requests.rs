@@ -4,7 +4,7 @@ use std::future::ready;
 
 use axum::body::{Body, Bytes};
 use axum::extract::Request;
-use axum::middleware::map_request;
+use axum::middleware::{Next, from_fn, map_request};
 use axum::{Router, routing};
 use body_limit::server::{BodyLimitLayer, Budget, Pace};
 use futures_util::StreamExt;
@@ -14,7 +14,7 @@ use http_body_util::BodyExt;
 use crate::harness::{
     app, call, careless, logging, panicking, trickle, with_cloned_head, with_peek,
 };
-use crate::support::net::{post, upload};
+use crate::support::net::{post, upload, with_header};
 use crate::support::script::Frames;
 
 fn items() -> Router {
@@ -231,4 +231,22 @@ async fn an_item_that_streams_from_the_batch_does_not_lower_its_limit() {
             .body(),
         "5 15"
     );
+}
+
+#[tokio::test]
+async fn a_sub_requests_rejection_does_not_refuse_a_request_whose_route_allows_it() {
+    let mirror = |request: Request, next: Next| async {
+        let (head, body) = request.into_parts();
+        let audit = Router::new().fallback(()).layer(BodyLimitLayer::new(10));
+        // The copy has the original's Content-Length, and its answer is of no interest.
+        call(&audit, Request::from_parts(head.clone(), Body::empty())).await;
+        next.run(Request::from_parts(head, body)).await
+    };
+    let app = Router::new()
+        .fallback(|body: Bytes| async move { body.len().to_string() })
+        .layer(BodyLimitLayer::new(100))
+        .layer(from_fn(mirror))
+        .layer(BodyLimitLayer::overridable(10));
+    let request = with_header(upload("/", 50, true), "content-length", "50");
+    assert_eq!(call(&app, request).await.body(), "50");
 }

@@ -106,7 +106,7 @@ impl BodyHandle {
         // Another thread can report the refusal before this body has been closed.
         self.state.body_counted(self.own(counts, false));
         if let Source::SubRequest(parent) = &self.source {
-            parent.share_refusal(&error);
+            parent.share_refusal(&self.terms.policy, &error);
         }
         self.state.refuse(error)
     }

@@ -89,16 +89,16 @@ impl Parent {
         polled
     }
 
-    /// A refusal that the parent's own head earns too is the parent's as well. Its body is then
-    /// never read, so its layers would not otherwise hear of it.
-    pub(super) fn share_refusal(&self, error: &Error) {
+    /// A refusal under the inherited `policy`, which the parent's own head earns too, is the parent's
+    /// as well. Its body is then never read, so its layers would not otherwise hear of it.
+    pub(super) fn share_refusal(&self, policy: &Arc<Policy>, error: &Error) {
         let limits = &self.state.terms().policy.limits;
         let declared = self.state.head().declared;
-        match (error, limits.meter(limits.innermost()).declare(declared)) {
-            (Error::TooLarge(error), Err(own)) if *error == own => {
-                drop(self.state.refuse(own.into()))
+        let own = limits.meter(limits.innermost()).declare(declared);
+        if let (Error::TooLarge(error), Err(own)) = (error, own) {
+            if *error == own && Arc::ptr_eq(policy, &self.inherited) {
+                self.state.refuse(own.into());
             }
-            _ => {}
         }
     }
 }
