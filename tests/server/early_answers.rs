@@ -8,6 +8,7 @@ use axum::routing::post as route;
 use body_limit::Limit;
 use body_limit::server::{BodyLimitLayer, Linger};
 use http::{StatusCode, Version};
+use http_body_util::BodyExt;
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 use tokio::time::sleep;
@@ -137,5 +138,59 @@ async fn draining_starts_with_a_streaming_answer_and_not_at_its_end() {
     feed.send(10);
     let mut response = app.oneshot(post("/", body)).await.unwrap();
     http_body_util::BodyExt::frame(&mut response).await;
+    assert!(feed.is_dropped());
+}
+
+/// The client was sent its 100 and has sent all five bytes before the handler drops the body.
+#[tokio::test]
+async fn expect_matters_only_until_the_first_read() {
+    let impatient = |mut body: Body| async move {
+        tokio::time::timeout(Duration::from_millis(20), body.frame())
+            .await
+            .unwrap_err();
+        sleep(Duration::from_millis(600)).await;
+    };
+    let bare = Router::new().fallback(impatient);
+    for (name, app) in [("no layer", bare.clone()), ("layer", bare.layer(layer()))] {
+        let mut socket = TcpStream::connect(serve_axum(app).await).await.unwrap();
+        let head =
+            "POST / HTTP/1.1\r\nHost: x\r\nExpect: 100-continue\r\nContent-Length: 5\r\n\r\n";
+        socket.write_all(head.as_bytes()).await.unwrap();
+        assert!(read_head(&mut socket).await.starts_with("HTTP/1.1 100"));
+        sleep(Duration::from_millis(200)).await;
+        socket.write_all(b"hello").await.unwrap();
+        let answer = read_head(&mut socket).await;
+        assert!(!answer.contains("close"), "{name}: {answer}");
+    }
+}
+
+#[tokio::test]
+async fn a_refused_connect_whose_empty_body_has_arrived_keeps_its_connection() {
+    let bare = Router::new().fallback(StatusCode::PROXY_AUTHENTICATION_REQUIRED);
+    for (name, app) in [("no layer", bare.clone()), ("layer", bare.layer(layer()))] {
+        let mut socket = TcpStream::connect(serve_axum(app).await).await.unwrap();
+        let request =
+            "CONNECT x:1 HTTP/1.1\r\nHost: x:1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n";
+        for attempt in 0..2 {
+            socket.write_all(request.as_bytes()).await.unwrap();
+            let answer = read_head(&mut socket).await;
+            let is_kept = answer.starts_with("HTTP/1.1 407") && !answer.contains("close");
+            assert!(is_kept, "{name}, attempt {attempt}: {answer}");
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_pause_before_a_slow_answer_does_not_end_the_drain() {
+    let slow = || sleep(Duration::from_secs(40));
+    let (feed, body) = fed();
+    call(
+        &Router::new().fallback(slow).layer(layer()),
+        post("/", body),
+    )
+    .await;
+    sleep(Duration::from_secs(4)).await;
+    assert!(!feed.is_dropped());
+    sleep(Duration::from_secs(2)).await;
     assert!(feed.is_dropped());
 }

@@ -8,6 +8,7 @@ use body_limit::Limit;
 use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer};
 use futures_util::future::join_all;
 use http_body_util::BodyExt;
+use tokio::io::AsyncWriteExt;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, timeout};
 use tower::ServiceExt;
@@ -236,4 +237,35 @@ async fn a_body_that_is_read_slowly_after_a_202_has_not_stalled() {
         }
         assert_eq!(stored.recv().await, Some(true));
     }
+}
+
+/// Behind an earlier answer that the client does not read, hyper never polls the response's body.
+#[tokio::test(start_paused = true)]
+async fn an_upload_whose_response_is_never_polled_can_be_taken_back() {
+    let budget = Budget::new(5000);
+    let layer = BodyLimitLayer::new(Limit::mib(1)).budget(budget.clone());
+    let echo_the_rest = |mut body: Body| async move {
+        body.frame().await;
+        body
+    };
+    let app = Router::new()
+        .route("/large", axum::routing::post(|| async { vec![0_u8; MIB] }))
+        .route("/echo", axum::routing::post(echo_the_rest))
+        .fallback(careless)
+        .layer(layer);
+    let (mut client, server) = tokio::io::duplex(64 * KIB);
+    let service = hyper_util::service::TowerToHyperService::new(app.clone());
+    let mut http = hyper::server::conn::http1::Builder::new();
+    // What hyper does by itself on a transport with no vectored writes.
+    http.writev(false);
+    tokio::spawn(http.serve_connection(hyper_util::rt::TokioIo::new(server), service));
+    let first = "POST /large HTTP/1.1\r\nHost: x\r\nContent-Length: 1\r\n\r\n";
+    client.write_all(first.as_bytes()).await.unwrap();
+    sleep(millis(10)).await;
+    let second = "POST /echo HTTP/1.1\r\nHost: x\r\nContent-Length: 9999\r\n\r\n";
+    let rest = format!("x{second}{}", "x".repeat(5000));
+    client.write_all(rest.as_bytes()).await.unwrap();
+    sleep(millis(100_000)).await;
+    assert_eq!(budget.used(), 5000);
+    assert_eq!(call(&app, upload("/", 5, true)).await.status(), 200);
 }

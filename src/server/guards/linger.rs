@@ -1,14 +1,15 @@
 //! Reads and discards the rest of an upload that has been answered early.
 
 use std::future::poll_fn;
+use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::Frame;
 use tokio::runtime::Handle;
-use tokio::task::AbortHandle;
-use tokio::time::timeout;
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, timeout};
 
 use crate::meter::Meter;
 use crate::{Cap, Limit};
@@ -18,7 +19,7 @@ use crate::{Cap, Limit};
 /// Closing a socket that has unread data resets the connection, which destroys the response on the
 /// client's side. On HTTP/2, some clients lose the response when their stream is reset. So the layer
 /// drains an upload from the moment that it is refused or the handler drops it. It stops at the first
-/// of three caps, and holds one frame at a time.
+/// of three caps, whose clocks start with the answer, and holds one frame at a time.
 ///
 /// Nothing is drained after a 408 or an upgrade, or of a CONNECT or a gRPC call over HTTP/2. A client
 /// that is waiting for `100 Continue` is not asked for its upload.
@@ -81,22 +82,48 @@ impl Linger {
     }
 
     /// Starts the task, if there is a runtime to run it.
-    pub(crate) fn start(self, unread: Unread) -> Option<AbortHandle> {
-        let runtime = Handle::try_current().ok()?;
-        let task = async move { timeout(self.deadline, self.drain(unread)).await };
-        Some(runtime.spawn(task).abort_handle())
+    pub(crate) fn start(self, unread: Unread) -> Option<Drain> {
+        let (runtime, answered) = (Handle::try_current().ok()?, Arc::<OnceLock<_>>::default());
+        let task = runtime.spawn(self.drain(unread, answered.clone()));
+        Some(Drain { task, answered })
     }
 
-    async fn drain(self, mut unread: Unread) {
-        let mut meter = Meter::new(self.limit, Cap::Size);
-        while let Ok(Some(Ok(frame))) =
-            timeout(self.idle_timeout, poll_fn(&mut unread.frames)).await
-        {
-            if meter.count_frame(&frame).is_err() {
-                break;
+    async fn drain(self, mut unread: Unread, answered: Arc<OnceLock<Instant>>) {
+        let (mut meter, mut heard) = (Meter::new(self.limit, Cap::Size), Instant::now());
+        loop {
+            let now = Instant::now();
+            let start = answered.get().copied().unwrap_or(now);
+            let idle = self.idle_timeout.saturating_sub(now - start.max(heard));
+            let left = self.deadline.saturating_sub(now - start).min(idle);
+            match timeout(left, poll_fn(&mut unread.frames)).await {
+                _ if left.is_zero() => break,
+                Ok(Some(Ok(frame))) if meter.count_frame(&frame).is_ok() => heard = Instant::now(),
+                Ok(_) => break,
+                Err(_) => {}
             }
             tokio::task::consume_budget().await;
         }
+    }
+}
+
+/// The task that drains an upload. Dropping this leaves it running.
+pub(crate) struct Drain {
+    task: JoinHandle<()>,
+    answered: Arc<OnceLock<Instant>>,
+}
+
+impl Drain {
+    /// The client has its answer. Until then only bytes are capped.
+    pub(crate) fn start_clocks(self) {
+        self.answered.get_or_init(Instant::now);
+    }
+
+    pub(crate) fn abort(self) {
+        self.task.abort();
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.task.is_finished()
     }
 }
 
@@ -126,27 +153,27 @@ impl Unread {
 
 #[cfg(test)]
 mod tests {
-    use tokio::time::{Instant, interval};
+    use tokio::time::{interval, sleep};
 
     use super::*;
 
-    /// The seconds for which `linger` drains a byte every `gap` seconds.
+    /// The seconds for which `linger` drains a byte every `gap` seconds, with an answer after 40.
     async fn drains_for(linger: Linger, gap: u64) -> u64 {
         let (start, mut ticks) = (Instant::now(), interval(Duration::from_secs(gap)));
         let byte = |_| Some(Ok::<_, ()>(Frame::data("x".into())));
         let unread = Unread::new(None, move |cx| ticks.poll_tick(cx).map(byte));
-        let task = linger.start(unread).unwrap();
-        while !task.is_finished() {
-            tokio::time::sleep(Duration::from_millis(99)).await;
-        }
+        let Drain { task, answered } = linger.start(unread).unwrap();
+        let answer = sleep(Duration::from_secs(40));
+        tokio::spawn(async move { (answer.await, answered.set(Instant::now())) });
+        task.await.unwrap();
         start.elapsed().as_secs()
     }
 
     #[tokio::test(start_paused = true)]
     async fn it_stops_at_the_first_of_its_caps() {
         assert_eq!(drains_for(Linger::new().limit(7), 1).await, 7);
-        assert_eq!(drains_for(Linger::new(), 6).await, 5);
-        assert_eq!(drains_for(Linger::new(), 4).await, 30);
+        assert_eq!(drains_for(Linger::new(), 23).await, 45);
+        assert_eq!(drains_for(Linger::new(), 4).await, 70);
     }
 
     #[test]

@@ -189,11 +189,12 @@ impl State {
     /// The connection's own body has been closed, and has left `rest`.
     #[inline]
     pub(super) fn upload_closed(&self, rest: Option<Unread>, counts: Counts) {
+        let rest = rest.filter(|_| self.head.may_be_drained());
         let mut inner = self.inner.lock();
         match rest {
             Some(rest) => {
-                let linger = inner.linger().filter(|_| self.head.may_be_drained());
-                let awaits_continue = self.head.expects_continue && counts.wire == 0;
+                let linger = inner.linger();
+                let awaits_continue = self.head.expects_continue && !counts.is_polled;
                 inner.upload.body_dropped(rest, linger, awaits_continue);
             }
             None => inner.upload = Upload::Ended,
@@ -319,10 +320,13 @@ impl State {
         if is_upgrade || status == StatusCode::REQUEST_TIMEOUT {
             inner.upload.abandon();
         }
+        if let (Upload::Reading, Some(charge)) = (&inner.upload, &inner.terms.charge) {
+            // A connection that is blocked by an earlier response never polls this one.
+            charge.response_waits(true);
+        }
         inner.handler = Handler::Done;
-        let is_settled = inner.is_over()
-            && inner.refusal.is_none()
-            && !matches!(inner.upload, Upload::Withheld(..));
+        let is_settled =
+            inner.is_over() && inner.refusal.is_none() && matches!(inner.upload, Upload::Ended);
         end_if_over(inner);
         Responded {
             closes_connection,

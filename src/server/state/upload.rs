@@ -2,9 +2,7 @@
 
 use std::mem;
 
-use tokio::task::AbortHandle;
-
-use crate::server::guards::linger::{Linger, Unread};
+use crate::server::guards::linger::{Drain, Linger, Unread};
 
 /// An HTTP/1 connection is kept if no more than this is known to be left of its upload.
 const SMALL_REST: u64 = 64 * 1024;
@@ -19,7 +17,7 @@ pub(super) enum Upload {
     Withheld(Unread, Option<Linger>),
     /// With no `drain` it is left to hyper, which gives up on all but a short rest.
     Dropped {
-        drain: Option<AbortHandle>,
+        drain: Option<Drain>,
         is_long: bool,
     },
     Ended,
@@ -35,26 +33,32 @@ impl Upload {
     ) {
         *self = match self {
             Self::Reading if awaits_continue && linger.is_some() => Self::Withheld(rest, linger),
-            Self::Reading | Self::ReadingAfterHeaders => Self::drain(rest, linger),
+            Self::Reading => Self::drain(rest, linger),
+            Self::ReadingAfterHeaders => Self::drain(rest, linger).after_headers(),
             _ => Self::Ended,
         };
     }
 
     pub(super) fn headers_sent(&mut self) {
-        *self = match mem::replace(self, Self::Ended) {
-            Self::Reading => Self::ReadingAfterHeaders,
-            Self::Withheld(rest, linger) => Self::drain(rest, linger),
-            settled => settled,
-        };
+        *self = mem::replace(self, Self::Ended).after_headers();
+    }
+
+    fn after_headers(self) -> Self {
+        match self {
+            Self::Reading | Self::ReadingAfterHeaders => Self::ReadingAfterHeaders,
+            Self::Withheld(rest, linger) => Self::drain(rest, linger).after_headers(),
+            Self::Dropped { drain, .. } => {
+                drain.into_iter().for_each(Drain::start_clocks);
+                Self::Ended
+            }
+            Self::Ended => Self::Ended,
+        }
     }
 
     /// Waits for no more of it.
     pub(super) fn abandon(&mut self) {
-        if let Self::Dropped {
-            drain: Some(task), ..
-        } = mem::replace(self, Self::Ended)
-        {
-            task.abort();
+        if let Self::Dropped { drain, .. } = mem::replace(self, Self::Ended) {
+            drain.into_iter().for_each(Drain::abort);
         }
     }
 
@@ -64,7 +68,7 @@ impl Upload {
             Self::Reading | Self::ReadingAfterHeaders | Self::Ended => false,
             Self::Withheld(..) => true,
             Self::Dropped { drain, is_long } => {
-                *is_long && !drain.as_ref().is_some_and(AbortHandle::is_finished)
+                *is_long && !drain.as_ref().is_some_and(Drain::is_finished)
             }
         }
     }
