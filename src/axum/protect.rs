@@ -12,8 +12,8 @@ use crate::server::{BodyLimitLayer, Pace};
 ///
 /// A route may never parse a `multipart/form-data` body, so of those it refuses only what would cost
 /// a parser dearly: a 1,001st part, 16 KiB of a part's headers, 16 KiB with no boundary in it, and a
-/// Content-Type from which parsers would take different boundaries. [`MultipartLimits`] that you set
-/// also refuse any form that they cannot check.
+/// boundary that is ambiguous, empty or over 128 bytes, whose parts could not be counted.
+/// [`MultipartLimits`] that you set also refuse any other form that they cannot check.
 ///
 /// axum's extractors have a limit of their own, 2 MiB by default. Here it follows the limit in force,
 /// through nested layers too. It is not turned off, so it still caps a body that other middleware

@@ -24,8 +24,9 @@ pin_project_lite::pin_project! {
     ///
     /// [`BodyTooLarge::cap`](crate::BodyTooLarge::cap) says which cap was hit. A stream that is
     /// damaged, cut off or followed by other data ends in [`Error::Corrupt`]. A checksum comes last,
-    /// so frames are not to be trusted until the body has ended. Every error is repeated by later
-    /// reads. [`limit`](Self::limit), [`used`](Self::used) and [`remaining`](Self::remaining) are in
+    /// so frames are not to be trusted until the body has ended. One that is damaged where it crosses
+    /// a cap can fail for either reason. Every error is repeated by later reads.
+    /// [`limit`](Self::limit), [`used`](Self::used) and [`remaining`](Self::remaining) are in
     /// decoded bytes.
     ///
     /// ```
