@@ -128,9 +128,10 @@ impl Default for Linger {
 /// The rest of an upload.
 pub(crate) struct Unread {
     pub(crate) size: Option<u64>,
-    frames: Box<dyn FnMut(&mut Context<'_>) -> Polled<()> + Send>,
+    frames: Box<Frames>,
 }
 
+type Frames = dyn FnMut(&mut Context<'_>) -> Polled<()> + Send;
 type Polled<E> = Poll<Option<Result<Frame<Bytes>, E>>>;
 
 impl Unread {
