@@ -47,15 +47,11 @@ where
         return (None, Ok(inner(Request::from_parts(parts, body))));
     }
     let mut handle = entrant.join(&parts, head);
-    let policy = handle.terms().policy.clone();
-    let declared = Declared::take(
-        head.declared,
-        entrant.level(&policy),
-        &policy,
-        &mut parts.headers,
-    );
+    let policy = &handle.terms().policy;
+    let (level, innermost) = (entrant.level(policy), policy.limits.innermost());
+    let declared = Declared::take(head.declared, level, policy, &mut parts.headers);
     let first = entrant.first_unwatched(&handle);
-    let mut steps = Steps::new(declared, &policy, first, &parts.headers, head.is_multipart);
+    let mut steps = Steps::new(declared, policy, first, &parts.headers, head.is_multipart);
     // A nested layer may yet lift this refusal. So unless it is final, it is checked again at the
     // first read (the handle is stale) and before the response (the responder is undecided).
     let refusal = steps
@@ -67,13 +63,15 @@ where
     let responder = Responder::new(&handle, is_undecided.then_some((declared, kind)));
 
     Link::insert(&mut parts.extensions, &handle);
+    #[cfg(feature = "axum")]
+    let axum_limit = entrant.axum_limit(&handle.terms().policy);
     let compactor = entrant.compactor(head, &handle);
     let pipeline = Box::pin(Pipeline {
         body,
         steps,
         compactor,
     });
-    let mut reader = Reader::new(handle, pipeline, policy.limits.innermost());
+    let mut reader = Reader::new(handle, pipeline, innermost);
     if let Some(mut error) = refusal.filter(|it| kind == Kind::Ceiling && declared.is_final(it)) {
         reader.fail(&mut error);
         return (Some(responder), Err(error));
@@ -81,7 +79,7 @@ where
     #[allow(unused_mut, reason = "only axum has a limit of its own")]
     let mut request = Request::from_parts(parts, RequestBody::present(reader));
     #[cfg(feature = "axum")]
-    entrant.set_axum_limit(&mut request, &policy);
+    axum_limit.inspect(|limit| limit.apply(&mut request));
     (Some(responder), Ok(inner(request)))
 }
 
@@ -143,11 +141,11 @@ impl Entrant<'_> {
     }
 
     #[cfg(feature = "axum")]
-    fn set_axum_limit<B>(self, request: &mut Request<B>, policy: &Policy) {
-        if matches!(self, Self::Layer(_)) && policy.options.sets_axum_limit {
-            let limit = usize::try_from(policy.limit().as_u64()).unwrap_or(usize::MAX);
-            axum_core::extract::DefaultBodyLimit::max(limit).apply(request);
-        }
+    #[inline]
+    fn axum_limit(self, policy: &Policy) -> Option<axum_core::extract::DefaultBodyLimit> {
+        let limit = usize::try_from(policy.limit().as_u64()).unwrap_or(usize::MAX);
+        let is_set = matches!(self, Self::Layer(_)) && policy.options.sets_axum_limit;
+        is_set.then(|| axum_core::extract::DefaultBodyLimit::max(limit))
     }
 }
 

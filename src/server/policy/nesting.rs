@@ -86,6 +86,7 @@ impl Policy {
     }
 
     /// The most that the handler can read.
+    #[inline]
     pub(crate) fn limit(&self) -> Limit {
         self.limits.meter(self.limits.innermost()).limit()
     }

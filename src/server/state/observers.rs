@@ -21,6 +21,7 @@ pub(crate) struct Counts {
 }
 
 impl Counts {
+    #[inline]
     pub(super) fn merge(&mut self, other: Self) {
         self.wire = self.wire.max(other.wire);
         self.is_complete |= other.is_complete;

@@ -189,15 +189,14 @@ impl State {
     /// The connection's own body has been closed, and has left `rest`.
     #[inline]
     pub(super) fn upload_closed(&self, rest: Option<Unread>, counts: Counts) {
-        let rest = rest.filter(|_| self.head.may_be_drained());
         let mut inner = self.inner.lock();
         match rest {
-            Some(rest) => {
+            Some(rest) if self.head.may_be_drained() => {
                 let linger = inner.linger();
                 let awaits_continue = self.head.expects_continue && !counts.is_polled;
                 inner.upload.body_dropped(rest, linger, awaits_continue);
             }
-            None => inner.upload = Upload::Ended,
+            _ => inner.upload = Upload::Ended,
         }
         if let Some(charge) = &inner.terms.charge {
             charge.upload_ended();

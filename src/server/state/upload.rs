@@ -63,6 +63,7 @@ impl Upload {
     }
 
     /// Whether an HTTP/1 client should be told to stop sending, and that the connection will close.
+    #[inline]
     pub(super) fn ends_connection(&self) -> bool {
         match self {
             Self::Reading | Self::ReadingAfterHeaders | Self::Ended => false,
