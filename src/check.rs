@@ -44,7 +44,7 @@ impl<C: Check> Checker<C> {
     #[inline]
     pub(crate) fn status(&self) -> Result<(), Error> {
         match &self.error {
-            Some(error) if self.consumed == self.cleared => error.refusal().map_or(Ok(()), Err),
+            Some(error) if self.consumed == self.cleared => Err(error.repeated()),
             _ => Ok(()),
         }
     }

@@ -141,7 +141,6 @@ impl Error {
     }
 
     /// This error for a later read. The wrapped body's own cannot be copied, so it leaves its text.
-    #[allow(dead_code, reason = "only some features need it")]
     pub(crate) fn repeated(&self) -> Self {
         let text = || self.source().map(ToString::to_string).unwrap_or_default();
         self.refusal().unwrap_or_else(|| Self::Body(text().into()))

@@ -63,7 +63,7 @@ impl Watchers {
     pub(super) fn status(&self) -> Result<(), Error> {
         self.0.iter().rev().try_for_each(|it| match &it.watcher {
             Ok(watcher) => watcher.status(),
-            Err(fault) => fault.refusal().map_or(Ok(()), Err),
+            Err(fault) => Err(fault.repeated()),
         })
     }
 
