@@ -79,7 +79,9 @@ where
     #[allow(unused_mut, reason = "only axum has a limit of its own")]
     let mut request = Request::from_parts(parts, RequestBody::present(reader));
     #[cfg(feature = "axum")]
-    axum_limit.inspect(|limit| limit.apply(&mut request));
+    if let Some(limit) = axum_limit {
+        limit.apply(&mut request);
+    }
     (Some(responder), Ok(inner(request)))
 }
 

@@ -80,8 +80,10 @@ pub struct BodyLimitLayer {
 impl BodyLimitLayer {
     /// A ceiling, which no nested layer can raise. A declared excess never reaches the handler.
     pub fn new(limit: impl Into<Limit>) -> Self {
-        let rules = Arc::new(Rules::new(Settings::default()));
-        Self { rules }.with(|settings| settings.limit = limit.into())
+        Self::from_settings(Settings {
+            limit: limit.into(),
+            ..Settings::default()
+        })
     }
 
     /// A default, which a nested layer may raise.
@@ -282,8 +284,13 @@ impl BodyLimitLayer {
     fn with(self, set: impl FnOnce(&mut Settings)) -> Self {
         let mut settings = self.rules.settings.clone();
         set(&mut settings);
-        let rules = Arc::new(Rules::new(settings));
-        Self { rules }
+        Self::from_settings(settings)
+    }
+
+    fn from_settings(settings: Settings) -> Self {
+        Self {
+            rules: Arc::new(Rules::new(settings)),
+        }
     }
 }
 

@@ -8,6 +8,17 @@
 //! With the `tracing` feature, each rejection is an `INFO` event with the target `body_limit`, in the
 //! request's span. Its fields are `reason` (such as `too_large`, `too_slow` or `over_budget`), `limit`,
 //! `declared`, `received` and `status`.
+//!
+//! ```
+//! # #[cfg(feature = "tower")] {
+//! use axum::{Router, routing::post};
+//! use body_limit::{Limit, server::{BodyLimitLayer, Pace}};
+//!
+//! let app: Router = Router::new()
+//!     .route("/", post(|body: String| async move { body }))
+//!     .layer(BodyLimitLayer::new(Limit::kib(64)).pace(Pace::standard()));
+//! # }
+//! ```
 
 mod buffer;
 mod entry;

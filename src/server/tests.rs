@@ -13,6 +13,7 @@ use loom::thread;
 use super::entry::{Entrant, enter};
 use super::future::BodyLimitFuture;
 use super::request::body::RequestBody;
+use crate::Limit;
 use crate::server::guards::budget::Budget;
 use crate::server::policy::Rules;
 use crate::server::policy::settings::{Kind, Setting, Settings};
@@ -20,8 +21,9 @@ use crate::server::policy::settings::{Kind, Setting, Settings};
 type Answer = BodyLimitFuture<Ready<Result<Response<String>, Infallible>>>;
 
 /// A request of five bytes whose handler has given its body away, and is about to answer 200.
-fn request(budget: &Budget) -> (Answer, RequestBody<String>) {
+fn request(limit: u64, budget: &Budget) -> (Answer, RequestBody<String>) {
     let mut settings = Settings {
+        limit: Limit::bytes(limit),
         kind: Kind::Overridable,
         ..Settings::default()
     };
@@ -52,7 +54,7 @@ fn read(body: RequestBody<String>) -> thread::JoinHandle<bool> {
 fn the_charge_ends_with_the_later_of_the_answer_and_the_body() {
     loom::model(|| {
         let budget = Budget::new(9);
-        let (answer, body) = request(&budget);
+        let (answer, body) = request(9, &budget);
         let reader = read(body);
         let response = pin!(answer).poll(&mut cx());
         assert!(reader.join().unwrap());
@@ -65,7 +67,7 @@ fn the_charge_ends_with_the_later_of_the_answer_and_the_body() {
 fn a_cancelled_request_keeps_nothing_charged() {
     loom::model(|| {
         let budget = Budget::new(9);
-        let (answer, body) = request(&budget);
+        let (answer, body) = request(9, &budget);
         let reader = read(body);
         drop(answer);
         assert!(reader.join().unwrap());
@@ -79,7 +81,7 @@ fn a_refusal_that_races_with_the_answer_replaces_it_or_aborts_it() {
     let statuses = seen.clone();
     loom::model(move || {
         let budget = Budget::new(4);
-        let (answer, body) = request(&budget);
+        let (answer, body) = request(9, &budget);
         let answer = thread::spawn(|| pin!(answer).poll(&mut cx()));
         let frame = pin!(body).poll_frame(&mut cx());
         assert!(matches!(frame, Poll::Ready(Some(Err(_)))));

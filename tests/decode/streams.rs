@@ -222,7 +222,11 @@ fn no_mutation_panics_hangs_or_gets_past_the_cap() {
 
 #[tokio::test]
 async fn the_wrapped_bodys_own_error_can_be_taken_out_and_is_then_repeated_as_text() {
-    let mut body = decode(Format::Gzip, Script::new([Step::Fail]), 9);
+    let failing = || decode(Format::Gzip, Script::new([Step::Fail]), 9);
+    let error = failing().bytes().await.unwrap_err();
+    assert!(error.downcast::<std::io::Error>().is_ok());
+
+    let mut body = failing();
     let first = body.frame().await.unwrap().unwrap_err();
     assert!(first.downcast::<std::io::Error>().is_ok());
     let second = body.frame().await.unwrap().unwrap_err();

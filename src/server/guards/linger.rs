@@ -108,7 +108,7 @@ impl Linger {
 
 /// The task that drains an upload. Dropping this leaves it running.
 pub(crate) struct Drain {
-    pub(crate) task: JoinHandle<()>,
+    task: JoinHandle<()>,
     answered: Arc<OnceLock<Instant>>,
 }
 
@@ -116,6 +116,14 @@ impl Drain {
     /// The client has its answer. Until then only bytes are capped.
     pub(crate) fn start_clocks(self) {
         self.answered.get_or_init(Instant::now);
+    }
+
+    pub(crate) fn abort(self) {
+        self.task.abort();
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.task.is_finished()
     }
 }
 

@@ -58,7 +58,7 @@ impl Upload {
     /// Waits for no more of it.
     pub(super) fn abandon(&mut self) {
         if let Self::Dropped { drain, .. } = mem::replace(self, Self::Ended) {
-            drain.into_iter().for_each(|it| it.task.abort());
+            drain.into_iter().for_each(Drain::abort);
         }
     }
 
@@ -69,7 +69,7 @@ impl Upload {
             Self::Reading | Self::ReadingAfterHeaders | Self::Ended => false,
             Self::Withheld(..) => true,
             Self::Dropped { drain, is_long } => {
-                *is_long && !drain.as_ref().is_some_and(|it| it.task.is_finished())
+                *is_long && !drain.as_ref().is_some_and(Drain::is_finished)
             }
         }
     }

@@ -36,7 +36,7 @@ pub(super) struct Copier {
     /// How many retired buffers in a row the reader has kept.
     kept: u8,
     /// What the source gave that could not be merged, to follow what the buffer holds.
-    pub(super) postponed: Option<Next>,
+    postponed: Option<Next>,
     /// The wait for more bytes to merge. Without timers, only frames that are ready get merged.
     delay: Option<Pin<Box<Sleep>>>,
     has_no_timers: bool,
@@ -46,6 +46,10 @@ impl Copier {
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.buffer.is_empty() && self.postponed.is_none()
+    }
+
+    pub(super) fn take_postponed(&mut self) -> Option<Next> {
+        self.postponed.take()
     }
 
     /// Adds what is being held to the source's `hint`.

@@ -65,7 +65,7 @@ impl Compactor {
         cx: &mut Context<'_>,
         mut source: impl FnMut(&mut Context<'_>) -> PolledFrame,
     ) -> PolledFrame {
-        if let Some(next) = self.copier().postponed.take() {
+        if let Some(next) = self.copier().take_postponed() {
             let mut polled = Poll::Ready(next);
             if !self.copies(&mut polled) {
                 return polled;
