@@ -27,7 +27,8 @@ struct Found<T> {
 impl<T> Watchlist<T> {
     pub(super) fn new() -> Self {
         Self {
-            shards: std::array::from_fn(|_| Mutex::default()),
+            // With room from the start, what a request allocates does not depend on its address.
+            shards: std::array::from_fn(|_| Mutex::new(Vec::with_capacity(4))),
             found: Mutex::new(Found {
                 ranked: Vec::new(),
                 searched: None,
