@@ -126,8 +126,9 @@ pub fn upload_from_memory(form: &Bytes, watched: bool) {
     assert_eq!(response.unwrap().status(), 200);
 }
 
-/// About 1 MiB each of an ordinary API document and of an array of numbers.
-pub fn json_documents() -> [(&'static str, Bytes); 2] {
+/// About 1 MiB each of an ordinary API document, an array of numbers, and a schema whose keys begin
+/// as serde_json's special one does.
+pub fn json_documents() -> [(&'static str, Bytes); 3] {
     let mut rng = fastrand::Rng::with_seed(1);
     let user = |id: u32| {
         let mut word =
@@ -145,6 +146,13 @@ pub fn json_documents() -> [(&'static str, Bytes); 2] {
     let numbers: serde_json::Value = (0..200_000)
         .map(|_| rng.u32(..1 << 24) >> rng.u32(..24))
         .collect();
-    [("An API document", users), ("An array of numbers", numbers)]
-        .map(|(name, json)| (name, json.to_string().into()))
+    let schema: serde_json::Value = (0..20_000)
+        .map(|id| serde_json::json!({ "$schema": "draft-07", "$ref": format!("#/$defs/{id}") }))
+        .collect();
+    [
+        ("An API document", users),
+        ("An array of numbers", numbers),
+        ("A schema", schema),
+    ]
+    .map(|(name, json)| (name, json.to_string().into()))
 }

@@ -65,6 +65,11 @@ impl Records {
     /// Each string, key, number, `true`, `false`, `null`, array and object counts one. Nothing is
     /// validated: malformed JSON is the parser's to refuse. One too many is [`Error::TooManyValues`].
     ///
+    /// The count is of UTF-8, so do not decode the body from another charset afterwards, as reqwest's
+    /// `text` may. Where values could hide, each later byte counts as one: after a NUL byte, which
+    /// means UTF-16, and after the key `$serde_json::private::RawValue`, whose string serde_json may
+    /// parse again.
+    ///
     /// ```
     /// use body_limit::records::Records;
     ///

@@ -105,3 +105,70 @@ fn a_reader_fails_with_the_typed_error() {
     assert_eq!(error.kind(), std::io::ErrorKind::FileTooLarge);
     assert!(matches!(error.downcast(), Ok(Error::TooManyValues(it)) if it.limit() == 2));
 }
+
+const RAW_KEY: &str = "$serde_json::private::RawValue";
+
+/// `text` with some of its letters as `\u` escapes.
+fn escaped(rng: &mut Rng, text: &str) -> String {
+    let share = rng.u8(..4);
+    let spell = |letter: char| match (rng.u8(..3) < share, rng.bool()) {
+        (true, true) => format!("\\u{:04x}", letter as u32),
+        (true, false) => format!("\\u{:04X}", letter as u32),
+        (false, _) => letter.into(),
+    };
+    text.chars().map(spell).collect()
+}
+
+#[test]
+fn a_string_that_serde_json_parses_again_is_counted_in_any_spelling() {
+    for_seeds(40, |rng| {
+        let values = escaped(rng, &format!("[{}0]", "0,".repeat(20)));
+        let (lead, gap) = (" ".repeat(rng.usize(..300)), " \n".repeat(rng.usize(..2)));
+        let head = format!("{lead}{{\"{}\"{gap}:", escaped(rng, RAW_KEY));
+        let json = format!("{head}\"{values}\"}}");
+        assert_eq!(count(&serde_json::from_str(&json).unwrap()), 22);
+        let (delivered, error) = watch(Records::json_values(10), json.as_bytes());
+        assert_eq!((delivered, error.is_some()), (head.len() + 8, true));
+    });
+}
+
+#[tokio::test]
+async fn axums_extractor_is_not_given_hidden_values() {
+    let app = Router::new()
+        .fallback(|_: axum::Json<Value>| async {})
+        .layer(protect(Limit::mib(2)).records(Records::json_values(10)));
+    let json = format!("{{\"{RAW_KEY}\":\"[{}[0]]\"}}", "[0],".repeat(250_000));
+    let request = with_header(post("/", json), "content-type", "application/json");
+    assert_eq!(call(&app, request).await.status(), 413);
+}
+
+#[test]
+fn what_only_looks_like_that_key_is_ordinary() {
+    let long = "x".repeat(99);
+    for key in [
+        "$ref",
+        "$schema",
+        "$serde_json",
+        r"\u0024ref",
+        &format!("{RAW_KEY}s"),
+    ] {
+        let json = format!("{{\"{key}\":\"{RAW_KEY}\",\"a {RAW_KEY}\":\"{long}\"}}");
+        assert_eq!(watch(Records::json_values(5), json.as_bytes()).1, None);
+    }
+}
+
+#[tokio::test]
+async fn utf16_does_not_lift_the_count() {
+    use body_limit::reqwest::ResponseExt;
+    let json = format!("\u{feff}[\"Ģ\",{}0]", "0,".repeat(5000));
+    for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+        let body: Vec<u8> = json.encode_utf16().flat_map(unit).collect();
+        let read = |limit| {
+            let response = reqwest::Response::from(http::Response::new(body.clone()));
+            response.limit_records(Records::json_values(limit)).text()
+        };
+        assert_eq!(read(body.len()).await.unwrap(), json[3..]);
+        let error = format!("{:?}", read(5000).await.unwrap_err());
+        assert!(error.contains("TooManyValues"), "{error}");
+    }
+}

@@ -1,5 +1,9 @@
 //! JSON values, each counted at its first byte.
 
+mod hiding;
+
+use hiding::Hiding;
+
 use crate::check::{Check, Stop};
 use crate::{Error, TooManyValues};
 
@@ -56,6 +60,8 @@ pub(super) struct Values {
     limit: usize,
     left: usize,
     state: u64,
+    /// `None` once values may be hidden. Each byte then counts as one, as in `[[[[`.
+    hiding: Option<Hiding>,
 }
 
 impl Values {
@@ -64,6 +70,7 @@ impl Values {
             limit,
             left: limit,
             state: BETWEEN,
+            hiding: Some(Hiding::default()),
         }
     }
 
@@ -81,18 +88,34 @@ impl Values {
         self.state = state;
         true
     }
+
+    /// Takes in as much of `block` as is within the limit, and says how much that is.
+    fn pass(&mut self, block: &[u8]) -> usize {
+        let mut seen = 0;
+        if let Some(hiding) = &mut self.hiding {
+            let last_seen = hiding.find(block);
+            self.hiding.take_if(|_| last_seen.is_some());
+            seen = last_seen.map_or(block.len(), |at| at + 1);
+        }
+        if !self.take(&block[..seen]) {
+            return block.chunks(1).take_while(|byte| self.take(byte)).count();
+        }
+        let hidden = self.left.min(block.len() - seen);
+        self.left -= hidden;
+        seen + hidden
+    }
 }
 
 impl Check for Values {
-    fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop> {
-        let Some(block) = bytes.chunks(BLOCK).position(|block| !self.take(block)) else {
-            return Ok(());
-        };
-        let rest = bytes[block * BLOCK..].chunks(1);
-        let passed = block * BLOCK + rest.take_while(|byte| self.take(byte)).count();
-        Err(Stop {
-            at: offset + passed as u64,
-            error: Error::TooManyValues(TooManyValues { limit: self.limit }),
-        })
+    fn scan(&mut self, mut offset: u64, bytes: &[u8]) -> Result<(), Stop> {
+        for block in bytes.chunks(BLOCK) {
+            let passed = self.pass(block);
+            offset += passed as u64;
+            if passed < block.len() {
+                let error = Error::TooManyValues(TooManyValues { limit: self.limit });
+                return Err(Stop { at: offset, error });
+            }
+        }
+        Ok(())
     }
 }

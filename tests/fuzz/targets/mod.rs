@@ -35,7 +35,7 @@ targets! {
     records::lines, ["abcde\r\nabcd\n\nabcde\r", "\r\r\n\r\n"];
     records::events, ["a\nb\n\nabc\r\n\r\nab\r\r\n\n", "\r\n\r\n"];
     records::grpc, ["\0\0\0\0\x05hello\0\0\0\0\0\x01\0\0\0\x06"];
-    records::json_values, [r#"{"a\"":[1,-2.5e+3,true,null],"\\":{}}"#, r#"[[],"\u0022[", false]"#];
+    records::json_values, records::JSON;
     records::multipart, records::FORMS;
     records::boundary, ["; boundary=edge", "+x;a=\"b;\"; BOUNDARY=\"a b\"", "; boundary*=a;boundary=b"];
     decoding::decoder, decoding::streams();

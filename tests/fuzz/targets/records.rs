@@ -4,6 +4,7 @@ use body_limit::records::{MultipartLimits, Records};
 use http::{HeaderMap, HeaderValue};
 use http_body_util::BodyExt;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_json::Value;
 
 use super::framings;
 use super::script::{Script, drain, run};
@@ -65,7 +66,8 @@ pub fn grpc([limit, seed, _]: [u8; 3], input: &[u8]) {
     assert_stops(Records::grpc(u64::from(limit)), input, seed, excess, 4);
 }
 
-/// Valid JSON has as many values as serde_json visits. Anything has one verdict in any framing.
+/// Valid JSON has as many values as serde_json visits, and whatever passes parses into no more values
+/// than the limit, as UTF-8 or as UTF-16. Anything has one verdict in any framing.
 pub fn json_values([limit, seed, _]: [u8; 3], input: &[u8]) {
     let read = |limit| {
         let [whole, split] = framings(input, seed)
@@ -75,17 +77,47 @@ pub fn json_values([limit, seed, _]: [u8; 3], input: &[u8]) {
         whole.error.is_none()
     };
     read(limit.into());
-    if let Ok(Count(count)) = serde_json::from_slice(input) {
-        assert!(read(count) && !read(count - 1));
+    if let Ok(Count(count, may_hide)) = serde_json::from_slice(input) {
+        assert!((read(count) || may_hide) && !read(count - 1));
+    }
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let units: Vec<u16> = input
+            .chunks_exact(2)
+            .map(|it| unit([it[0], it[1]]))
+            .collect();
+        String::from_utf16_lossy(&units)
+    };
+    let utf8 = String::from_utf8_lossy(input).into_owned();
+    for text in [utf8, utf16(u16::from_le_bytes), utf16(u16::from_be_bytes)] {
+        if let Ok(value) = serde_json::from_str(text.trim_start_matches('\u{feff}')) {
+            assert!(!read(values_in(&value) - 1));
+        }
     }
 }
 
-/// Unlike a `Value`, it counts a key each time that it is repeated.
-struct Count(usize);
+pub const JSON: &[&[u8]] = &[
+    br#"{"a\"":[1,-2.5e+3,true,null],"\\":{}}"#,
+    br#"[[],"\u0022[", false]"#,
+    br#"{"$serde_json::private::RawValue":"[[0],[0],\"a\"]"}"#,
+    br#"[{"\u0024serde\u005Fjson:\u003aprivate::RawValu\u0065" : "\u005b0,0,0,0]"},"$s"]"#,
+    b"\xff\xfe[\0\"\0\x22\x01\"\0,\x000\0,\x000\0,\x000\0]\0",
+];
+
+fn values_in(value: &Value) -> usize {
+    1 + match value {
+        Value::Array(items) => items.iter().map(values_in).sum(),
+        Value::Object(members) => members.values().map(|it| 1 + values_in(it)).sum(),
+        _ => 0,
+    }
+}
+
+/// Unlike a `Value`, it counts a key each time that it is repeated. The flag is for a string that
+/// has serde_json's special key.
+struct Count(usize, bool);
 
 impl<'de> Deserialize<'de> for Count {
     fn deserialize<D: Deserializer<'de>>(json: D) -> Result<Self, D::Error> {
-        json.deserialize_any(Self(1))
+        json.deserialize_any(Self(1, false))
     }
 }
 
@@ -107,20 +139,23 @@ impl<'de> Visitor<'de> for Count {
         visit_bool(bool),
         visit_i64(i64),
         visit_u64(u64),
-        visit_f64(f64),
-        visit_str(&str)
+        visit_f64(f64)
     );
 
+    fn visit_str<E>(self, text: &str) -> Result<Self, E> {
+        Ok(Self(1, text.contains("$serde_json::private::RawValue")))
+    }
+
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
-        while let Some(Self(item)) = items.next_element()? {
-            self.0 += item;
+        while let Some(Self(item, may_hide)) = items.next_element()? {
+            self = Self(self.0 + item, self.1 || may_hide);
         }
         Ok(self)
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut members: A) -> Result<Self, A::Error> {
-        while let Some((Self(key), Self(value))) = members.next_entry()? {
-            self.0 += key + value;
+        while let Some((Self(key, may_hide), value)) = members.next_entry::<_, Self>()? {
+            self = Self(self.0 + key + value.0, self.1 || may_hide || value.1);
         }
         Ok(self)
     }
