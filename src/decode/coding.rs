@@ -6,6 +6,9 @@ use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
 use crate::body::declared::content_codings;
 use crate::body::encoded::says_encoded;
 
+/// The names that [`Coding::NAMES`] has with every feature on.
+const ALL_NAMES: [&str; 6] = ["gzip", "x-gzip", "deflate", "x-deflate", "br", "zstd"];
+
 /// A content coding that can be decoded. Each is there under its own feature.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -37,12 +40,6 @@ impl Coding {
         #[cfg(feature = "zstd")]
         (Self::Zstd, &["zstd"]),
     ];
-
-    fn named(name: &[u8]) -> Option<Self> {
-        let is_name = |known: &&str| known.as_bytes().eq_ignore_ascii_case(name);
-        (Self::NAMES.iter())
-            .find_map(|(coding, names)| names.iter().any(is_name).then_some(*coding))
-    }
 }
 
 /// What a message's Content-Encoding says.
@@ -58,8 +55,24 @@ pub(super) enum Codings {
     #[default]
     Identity,
     Known(Coding),
-    /// One that cannot be decoded, or more than one.
+    /// One whose feature is off. It is treated as one that is not accepted, so that another crate
+    /// changes nothing by turning that feature on.
+    LeftOut,
+    /// One that no feature decodes, or more than one.
     Other,
+}
+
+impl Codings {
+    fn named(name: &[u8]) -> Option<Self> {
+        let is_name = |known: &&str| known.as_bytes().eq_ignore_ascii_case(name);
+        match Coding::NAMES
+            .iter()
+            .find(|(_, names)| names.iter().any(is_name))
+        {
+            Some(&(coding, _)) => Some(Self::Known(coding)),
+            None => ALL_NAMES.iter().any(is_name).then_some(Self::LeftOut),
+        }
+    }
 }
 
 impl ContentEncoding {
@@ -77,8 +90,8 @@ impl ContentEncoding {
     pub(crate) fn take(headers: &mut HeaderMap) -> Self {
         let mut encoding: Self = Self::default();
         for name in content_codings(headers) {
-            match (encoding.codings, Coding::named(name)) {
-                (Codings::Identity, Some(coding)) => encoding.codings = Codings::Known(coding),
+            match (encoding.codings, Codings::named(name)) {
+                (Codings::Identity, Some(coding)) => encoding.codings = coding,
                 (_, None) if !says_encoded(name) => encoding.has_stray_label = true,
                 _ => encoding.codings = Codings::Other,
             }
@@ -86,7 +99,7 @@ impl ContentEncoding {
         if encoding.is_identity() && encoding.has_stray_label {
             headers.remove(CONTENT_ENCODING);
         }
-        if let Codings::Known(_) = encoding.codings {
+        if let Codings::Known(_) | Codings::LeftOut = encoding.codings {
             headers.remove(CONTENT_LENGTH);
             for name in [
                 "content-encoding",

@@ -39,7 +39,8 @@ impl Decoder {
             meter: Meter::new(decoding.limit, Cap::Decoded),
             state: match encoding.codings {
                 Codings::Known(coding) => State::Decoding(Stream::new(coding, declared)),
-                Codings::Identity | Codings::Other => State::Passing,
+                Codings::Identity => State::Passing,
+                Codings::LeftOut | Codings::Other => State::Failed(decoding.refusal()),
             },
         }
     }

@@ -84,10 +84,12 @@ impl Decoding {
         match encoding.codings {
             Codings::Identity if labels_pass => Ok(()),
             Codings::Known(coding) if labels_pass && self.accepts(coding) => Ok(()),
-            _ => Err(Error::UnsupportedEncoding(UnsupportedEncoding::new(
-                self.accept_encoding(),
-            ))),
+            _ => Err(self.refusal()),
         }
+    }
+
+    pub(super) fn refusal(&self) -> Error {
+        Error::UnsupportedEncoding(UnsupportedEncoding::new(self.accept_encoding()))
     }
 
     fn accepts(&self, coding: Coding) -> bool {
