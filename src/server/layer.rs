@@ -65,7 +65,8 @@ use crate::{BoxError, Error, Limit};
 /// message: `RESOURCE_EXHAUSTED` for a size, `UNAVAILABLE` for the budget and `DEADLINE_EXCEEDED` for
 /// the pace. If the response has begun, the status is in its trailers. gRPC-Web gets the same status
 /// in its own content type, though a response that has begun is aborted. What
-/// [`on_reject`](Self::on_reject) returns is used only if it has a `grpc-status` header.
+/// [`on_reject`](Self::on_reject) returns is used if it has a `grpc-status` header, and otherwise only
+/// its CORS headers are.
 ///
 /// # With axum
 ///

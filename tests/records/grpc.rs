@@ -255,3 +255,23 @@ async fn grpc_web_gets_a_status_in_its_own_content_type() {
         }
     }
 }
+
+#[tokio::test]
+async fn grpc_web_keeps_the_cors_headers_that_on_reject_sets() {
+    use crate::support::net::{upload, with_header};
+    let layer = BodyLimitLayer::new(9).on_reject(|error, _| {
+        let mut response = error.to_response();
+        let headers = response.headers_mut();
+        headers.insert("access-control-allow-origin", "*".parse().unwrap());
+        response
+    });
+    let request = with_header(
+        upload("/", 10, true),
+        "content-type",
+        "application/grpc-web",
+    );
+    let response = crate::harness::call(&crate::harness::app(layer), request).await;
+    assert_eq!(response.headers()["grpc-status"], "8");
+    assert_eq!(response.headers()["content-type"], "application/grpc-web");
+    assert_eq!(response.headers()["access-control-allow-origin"], "*");
+}

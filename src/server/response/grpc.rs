@@ -18,15 +18,8 @@ const RESOURCE_EXHAUSTED: u16 = 8;
 const UNIMPLEMENTED: u16 = 12;
 const UNAVAILABLE: u16 = 14;
 
-/// Makes `rejection` a response that is all trailers, unless the user's hook has seen to that.
-pub(super) fn translate(
-    rejection: Response<RejectionBody>,
-    error: &Error,
-    media_type: &'static str,
-) -> Response<RejectionBody> {
-    if has_status(rejection.headers()) {
-        return rejection;
-    }
+/// A response that is all trailers.
+pub(super) fn rejection(error: &Error, media_type: &'static str) -> Response<RejectionBody> {
     let mut response = Response::new(RejectionBody::new(Empty::new()));
     let headers = response.headers_mut();
     headers.insert(CONTENT_TYPE, HeaderValue::from_static(media_type));

@@ -1,5 +1,6 @@
 //! Turns a request's refusal into its rejection.
 
+use std::mem;
 use std::sync::Arc;
 
 use http::header::{CONNECTION, VARY};
@@ -22,8 +23,10 @@ pub(super) fn reject(state: &State, error: &Arc<Error>) -> Response<RejectionBod
     response.headers_mut().remove(CONNECTION);
     #[cfg(feature = "tracing")]
     state.trace_rejection(error, response.status());
-    if let Some(media_type) = state.head().grpc_type {
-        response = grpc::translate(response, error, media_type);
+    let untranslated = |_: &&str| !grpc::has_status(response.headers());
+    if let Some(media_type) = state.head().grpc_type.filter(untranslated) {
+        let replaced = mem::replace(&mut response, grpc::rejection(error, media_type));
+        keep_cors_headers(replaced.headers(), response.headers_mut());
     }
 
     let (error, status) = (error.clone(), response.status());
