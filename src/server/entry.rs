@@ -59,8 +59,7 @@ where
         .inspect_err(|_| handle.mark_stale())
         .err();
     let kind = entrant.settings().kind;
-    let is_undecided = refusal.is_some() || declared.decodes_here;
-    let responder = Responder::new(&handle, is_undecided.then_some((declared, kind)));
+    let responder = Responder::new(&handle, steps.undecided(kind, refusal.is_some()));
 
     Link::insert(&mut parts.extensions, &handle);
     #[cfg(feature = "axum")]

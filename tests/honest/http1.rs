@@ -30,7 +30,9 @@ pub async fn run(scenario: &Scenario, io: DuplexStream, log: &Log) {
                 watching.wait_for(|&(at, _)| at >= id).await.ok()?;
             }
             let sent = send(scenario.protocol, exchange, id, &mut to, &mut watching).await;
-            log.note(id, |seen, _| seen.cut_off = sent.is_err());
+            log.note(id, |seen, _| {
+                (seen.cut_off, seen.has_sent) = (sent.is_err(), true)
+            });
             sent.ok().filter(|&sent_all| sent_all)?;
         }
         Some(())

@@ -49,7 +49,9 @@ async fn call(
         .unwrap();
     let send = async {
         let cut_off = send(exchange, stream).await.is_none();
-        log.note(id, |seen, _| seen.cut_off = cut_off);
+        log.note(id, |seen, _| {
+            (seen.cut_off, seen.has_sent) = (cut_off, true)
+        });
     };
     join(send, receive(response, id, log).map(|_| drop(turn))).await;
 }

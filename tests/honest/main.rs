@@ -5,6 +5,7 @@
 
 mod http1;
 mod http2;
+mod leftovers;
 mod scenario;
 mod seen;
 mod server;
@@ -53,31 +54,37 @@ fn explain(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -> Opti
     }
     match scenario.protocol {
         Protocol::Http2 => explain_http2(scenario, id, bare, ours),
-        _ => explain_http1(exchange, was, is, bare.get(id + 1)?),
+        _ => explain_http1(scenario, id, bare, ours),
     }
 }
 
-fn explain_http1(exchange: &Exchange, was: &Seen, is: &Seen, next_was: &Seen) -> Option<Intended> {
-    if !drops_body(exchange) || (&was.said, &was.times) != (&is.said, &is.times) {
+/// [`leftovers`] checks that the close is announced, or the upload drained, wherever it should be.
+fn explain_http1(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -> Option<Intended> {
+    let (exchange, was, is) = (&scenario.exchanges[id], &bare[id], &ours[id]);
+    // Once it has answered, hyper ends a body only at the next request or the connection's close.
+    let mut times = was.times.clone();
+    if is.says_close && exchange.reads == Reads::AfterAnswering {
+        times.read = times.read.min(is.times.read);
+    }
+    if (&was.said, &times) != (&is.said, &is.times) {
         return None;
     }
-    let unread = exchange.body().len() - is.said.request.data.len();
-    let is_long = exchange.declared && unread > 64 << 10;
-    let is_unasked = exchange.expect != Expect::No && exchange.reads == Reads::Nothing;
     // A client that has left sees no answer, and hyper notices that only once an upload is over.
     let is_missed = was.cancelled_at.is_some() && is.cancelled_at.is_none();
     let is_told = is.says_close || is.said.status.is_none();
-    if is_told && (is_unasked || (is_long && !is_missed)) {
+    let is_long = leftovers::is_long(exchange, is) && !is_missed;
+    if is_told && (is_long || leftovers::is_unasked_for(scenario, exchange, is)) {
         return Some(Intended::ToldOfClose);
     }
-    let was_cut_off = next_was.times.called.is_none() && was.cancelled_at.is_none();
-    (was_cut_off && is.says_close <= was.says_close).then_some(Intended::Drained)
+    let was_cut_off = bare.get(id + 1)?.times.called.is_none() && was.cancelled_at.is_none();
+    let is_drained = exchange.drops_body() && was_cut_off && is.says_close <= was.says_close;
+    is_drained.then_some(Intended::Drained)
 }
 
 /// A drained upload frees the connection's window, and takes its share of a slow link.
 fn explain_http2(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -> Option<Intended> {
     let (exchange, was, is) = (&scenario.exchanges[id], &bare[id], &ours[id]);
-    let is_drained = |it: &Exchange| drops_body(it) && it.content != Content::Grpc;
+    let is_drained = |it: &Exchange| it.drops_body() && it.content != Content::Grpc;
     let is_in_time = scenario.slow_link || was.times == is.times;
     let is_alike = (&was.said, was.cancelled_at) == (&is.said, is.cancelled_at)
         && (was.cut_off == is.cut_off || (was.cut_off && is_drained(exchange)));
@@ -86,21 +93,18 @@ fn explain_http2(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -
     (scenario.exchanges.iter().any(is_drained) && is_explained).then_some(Intended::Drained)
 }
 
-fn drops_body(exchange: &Exchange) -> bool {
-    let may_stop_early = matches!(
-        exchange.reads,
-        Reads::First(_) | Reads::Nothing | Reads::Form
-    );
-    may_stop_early && !exchange.is_tunnel()
-}
-
 /// Runs `scenario` with and without its layers, and returns the differences, which are all intended.
 fn compare(scenario: &Scenario) -> (Vec<Seen>, BTreeSet<Intended>) {
     let (bare, ours) = (run(scenario, None), run(scenario, Some(scenario.stack)));
+    let is_http1 = scenario.protocol != Protocol::Http2;
     let mut found = BTreeSet::new();
     for id in 0..bare.len() {
+        let fail = |fault: &str| -> ! {
+            let (bare, ours) = (&bare[id..], &ours[id..]);
+            panic!("{fault}: exchange {id} of {scenario:?}\nbare: {bare:?}\nours: {ours:?}")
+        };
+        leftovers::check(scenario, id, &ours).unwrap_or_else(|fault| fail(fault));
         // On HTTP/1, whether the next request is served is a part of this exchange.
-        let is_http1 = scenario.protocol != Protocol::Http2;
         let next_called = |seen: &[Seen]| seen.get(id + 1).map(|next| next.times.called);
         let is_closed = is_http1 && bare[id].times.called.or(ours[id].times.called).is_none();
         if is_closed
@@ -108,18 +112,25 @@ fn compare(scenario: &Scenario) -> (Vec<Seen>, BTreeSet<Intended>) {
         {
             continue;
         }
-        found.insert(explain(scenario, id, &bare, &ours).unwrap_or_else(|| {
-            panic!(
-                "exchange {id} of {scenario:?}\nbare: {:?}\nours: {:?}",
-                &bare[id..],
-                &ours[id..]
-            )
-        }));
-        if is_http1 {
-            break;
+        if !is_http1 || found.is_empty() {
+            found.insert(explain(scenario, id, &bare, &ours).unwrap_or_else(|| fail("differs")));
+        } else if !is_served_as_alone(scenario, id, &ours[id]) {
+            fail("differs from the same exchange alone");
         }
     }
     (ours, found)
+}
+
+/// For an HTTP/1 exchange that follows a difference, and so has no twin on the bare connection.
+fn is_served_as_alone(scenario: &Scenario, id: usize, is: &Seen) -> bool {
+    let alone = Scenario {
+        leaves_at: None,
+        exchanges: vec![scenario.exchanges[id]],
+        ..*scenario
+    };
+    is.times.called.is_none()
+        || scenario.leaves_at.is_some()
+        || run(&alone, None)[0].said == is.said
 }
 
 fn run(scenario: &Scenario, stack: Option<Stack>) -> Vec<Seen> {
@@ -132,7 +143,10 @@ fn run(scenario: &Scenario, stack: Option<Stack>) -> Vec<Seen> {
         let (client, server) = link(scenario.slow_link);
         let app = server::app(scenario.exchanges.clone(), stack, log.clone());
         tokio::spawn(async {
-            auto::Builder::new(TokioExecutor::new())
+            let mut builder = auto::Builder::new(TokioExecutor::new());
+            // Left to grow, the buffer reads ahead by an amount that depends on who holds its frames.
+            builder.http1().max_buf_size(8192);
+            builder
                 .serve_connection_with_upgrades(TokioIo::new(server), TowerToHyperService::new(app))
                 .await
         });

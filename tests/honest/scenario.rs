@@ -203,6 +203,11 @@ impl Exchange {
         matches!(self.kind, Kind::Upgrade | Kind::Connect)
     }
 
+    pub fn drops_body(&self) -> bool {
+        let may_stop_early = matches!(self.reads, Reads::First(_) | Reads::Nothing | Reads::Form);
+        may_stop_early && !self.is_tunnel()
+    }
+
     pub fn content_type(&self) -> &'static str {
         match self.content {
             Content::Bytes => "application/octet-stream",

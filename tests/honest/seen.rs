@@ -14,6 +14,8 @@ pub struct Seen {
     pub says_close: bool,
     /// Whether the server closed the connection or reset the stream before the client had sent it all.
     pub cut_off: bool,
+    /// Whether the client got to the end of its sending, one way or another.
+    pub has_sent: bool,
     pub cancelled_at: Option<u64>,
 }
 

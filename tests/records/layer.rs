@@ -291,3 +291,30 @@ async fn of_two_limits_the_first_that_the_bytes_break_is_reported() {
         assert_eq!(response.status(), 400, "{frame}");
     }
 }
+
+#[tokio::test]
+async fn a_fault_in_the_headers_is_answered_before_an_echo_begins() {
+    let echo = || Router::new().fallback(|body: Body| async { body });
+    let ignoring = || Router::new().fallback(|| async { "own" });
+    let ambiguous = (
+        "content-type",
+        "multipart/form-data; boundary=a; boundary=b",
+    );
+    let lines = || route().records(Records::lines(9));
+    for (layer, header, status) in [
+        (protect(99), ambiguous, "400"),
+        (route().multipart(MultipartLimits::new()), ambiguous, "400"),
+        (lines(), ("content-encoding", "gzip"), "415"),
+    ] {
+        let lifting = route().without_multipart().without_records();
+        for (app, expected) in [
+            (echo(), status),
+            (echo().layer(route()), status),
+            (echo().layer(lifting), "200 x"),
+            (ignoring(), "200 own"),
+        ] {
+            let answer = answer(&app.layer(layer.clone()), &[header], "x").await;
+            assert!(answer.starts_with(expected), "{header:?}: {answer}");
+        }
+    }
+}

@@ -5,6 +5,7 @@ mod budget;
 mod budget_memory;
 mod buffer;
 mod compaction;
+mod drain_rules;
 mod early_answers;
 mod extractors;
 mod harness;

@@ -1,15 +1,18 @@
 //! Reads and discards the rest of an upload that has been answered early.
 
 use std::future::poll_fn;
-use std::sync::{Arc, OnceLock};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::Frame;
 use tokio::runtime::Handle;
-use tokio::task::JoinHandle;
-use tokio::time::{Instant, timeout};
+use tokio::sync::oneshot;
+use tokio::task::consume_budget;
+use tokio::time::timeout;
 
 use crate::meter::Meter;
 use crate::{Cap, Limit};
@@ -18,14 +21,16 @@ use crate::{Cap, Limit};
 ///
 /// Closing a socket that has unread data resets the connection, which destroys the response on the
 /// client's side. On HTTP/2, some clients lose the response when their stream is reset. So the layer
-/// drains an upload from the moment that it is refused or the handler drops it. It stops at the first
-/// of three caps, whose clocks start with the answer, and holds one frame at a time.
+/// drains an upload that it refuses or that the handler drops. It stops at the first of three caps,
+/// whose clocks start with the answer, and holds one frame at a time. On HTTP/1, only a rest of up to
+/// 64 KiB is read before the answer.
 ///
 /// Nothing is drained after a 408 or an upgrade, or of a CONNECT or a gRPC call over HTTP/2. A client
 /// that is waiting for `100 Continue` is not asked for its upload.
 ///
 /// On HTTP/1, a handler's answer says `Connection: close` if the client is still waiting for that 100,
-/// or if the upload is not over and more than 64 KiB of it was declared and left unread.
+/// whoever holds the body. So it does if a dropped upload is not over, and either more than 64 KiB of
+/// it is known to have been left or the answer is a 408.
 ///
 /// ```
 /// use std::time::Duration;
@@ -37,9 +42,10 @@ use crate::{Cap, Limit};
 ///
 /// # Runtime and shutdown
 ///
-/// Draining is a tokio task, and needs the runtime's timers to be enabled. Outside a tokio runtime it
-/// is skipped. A connection stays open while it drains, so a graceful shutdown can take as long as
-/// the [deadline](Self::deadline). The task ends when its connection or its runtime does.
+/// Draining is a task on the tokio runtime that the request came in on, whichever thread drops the
+/// body. It needs that runtime's timers to be enabled, and with no runtime it is skipped. A connection
+/// stays open while it drains, so a graceful shutdown can take as long as the
+/// [deadline](Self::deadline). The task ends when its connection or its runtime does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Linger {
@@ -81,55 +87,86 @@ impl Linger {
         len <= self.limit.as_u64()
     }
 
-    /// Starts the task, if there is a runtime to run it.
-    pub(crate) fn start(self, unread: Unread) -> Option<Drain> {
-        let (runtime, answered) = (Handle::try_current().ok()?, Arc::<OnceLock<_>>::default());
-        let task = runtime.spawn(self.drain(unread, answered.clone()));
-        Some(Drain { task, answered })
-    }
-
-    async fn drain(self, mut unread: Unread, answered: Arc<OnceLock<Instant>>) {
-        let (mut meter, mut heard) = (Meter::new(self.limit, Cap::Size), Instant::now());
-        loop {
-            let now = Instant::now();
-            let start = answered.get().copied().unwrap_or(now);
-            let idle = self.idle_timeout.saturating_sub(now - start.max(heard));
-            let left = self.deadline.saturating_sub(now - start).min(idle);
-            match timeout(left, poll_fn(&mut unread.frames)).await {
-                _ if left.is_zero() => break,
-                Ok(Some(Ok(frame))) if meter.count_frame(&frame).is_ok() => heard = Instant::now(),
-                Ok(_) => break,
-                Err(_) => {}
-            }
-            tokio::task::consume_budget().await;
-        }
-    }
-}
-
-/// The task that drains an upload. Dropping this leaves it running.
-pub(crate) struct Drain {
-    task: JoinHandle<()>,
-    answered: Arc<OnceLock<Instant>>,
-}
-
-impl Drain {
-    /// The client has its answer. Until then only bytes are capped.
-    pub(crate) fn start_clocks(self) {
-        self.answered.get_or_init(Instant::now);
-    }
-
-    pub(crate) fn abort(self) {
-        self.task.abort();
-    }
-
-    pub(crate) fn is_finished(&self) -> bool {
-        self.task.is_finished()
+    /// The two ends of a drain that pauses for the answer once it has read `before_answer` bytes.
+    pub(crate) fn prepare(self, runtime: Handle, before_answer: u64) -> (Drain, DrainTask) {
+        let ((answer, answered), len) = (oneshot::channel(), Arc::<AtomicU64>::default());
+        let task = DrainTask {
+            linger: self,
+            runtime,
+            before_answer,
+            answered,
+            len: len.clone(),
+        };
+        (Drain { answer, len }, task)
     }
 }
 
 impl Default for Linger {
     fn default() -> Self {
         Self::new()
+    }
+}
+
+/// A request's hold on its [`DrainTask`]. Dropping this before the answer ends the task.
+pub(crate) struct Drain {
+    answer: oneshot::Sender<()>,
+    len: Arc<AtomicU64>,
+}
+
+impl Drain {
+    /// The client has its answer, which starts the clocks. Until then only bytes are capped.
+    pub(crate) fn answered(self) {
+        // It fails if there is nothing left to drain.
+        let _ = self.answer.send(());
+    }
+
+    /// The bytes that have been read so far.
+    pub(crate) fn len(&self) -> u64 {
+        self.len.load(Relaxed)
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.answer.is_closed()
+    }
+}
+
+/// The work of draining one upload.
+pub(crate) struct DrainTask {
+    linger: Linger,
+    runtime: Handle,
+    before_answer: u64,
+    answered: oneshot::Receiver<()>,
+    len: Arc<AtomicU64>,
+}
+
+impl DrainTask {
+    pub(crate) fn spawn(self, unread: Unread) {
+        self.runtime.clone().spawn(self.run(unread));
+    }
+
+    async fn run(mut self, mut unread: Unread) -> Option<()> {
+        let mut meter = Meter::new(self.linger.limit, Cap::Size);
+        loop {
+            let frame_or_answer = poll_fn(|cx| match Pin::new(&mut self.answered).poll(cx) {
+                Poll::Ready(answer) => Poll::Ready(Err(answer.ok())),
+                Poll::Pending if meter.used() >= self.before_answer => Poll::Pending,
+                Poll::Pending => (unread.frames)(cx).map(Ok),
+            });
+            match frame_or_answer.await {
+                Ok(next) => meter.count_frame(&next?.ok()?).ok()?,
+                Err(answer) => break answer?,
+            }
+            self.len.store(meter.used(), Relaxed);
+            consume_budget().await;
+        }
+        let until_silent = async {
+            loop {
+                let next = timeout(self.linger.idle_timeout, poll_fn(&mut unread.frames));
+                meter.count_frame(&next.await.ok()??.ok()?).ok()?;
+                consume_budget().await;
+            }
+        };
+        timeout(self.linger.deadline, until_silent).await.ok()?
     }
 }
 
@@ -154,7 +191,7 @@ impl Unread {
 
 #[cfg(test)]
 mod tests {
-    use tokio::time::{interval, sleep};
+    use tokio::time::{Instant, interval, sleep};
 
     use super::*;
 
@@ -163,10 +200,10 @@ mod tests {
         let (start, mut ticks) = (Instant::now(), interval(Duration::from_secs(gap)));
         let byte = |_| Some(Ok::<_, ()>(Frame::data("x".into())));
         let unread = Unread::new(None, move |cx| ticks.poll_tick(cx).map(byte));
-        let Drain { task, answered } = linger.start(unread).unwrap();
+        let (drain, task) = linger.prepare(Handle::current(), u64::MAX);
         let answer = sleep(Duration::from_secs(40));
-        tokio::spawn(async move { (answer.await, answered.set(Instant::now())) });
-        task.await.unwrap();
+        tokio::spawn(async move { (answer.await, drain.answered()) });
+        task.run(unread).await;
         start.elapsed().as_secs()
     }
 
@@ -175,11 +212,5 @@ mod tests {
         assert_eq!(drains_for(Linger::new().limit(7), 1).await, 7);
         assert_eq!(drains_for(Linger::new(), 23).await, 45);
         assert_eq!(drains_for(Linger::new(), 4).await, 70);
-    }
-
-    #[test]
-    fn it_needs_a_runtime() {
-        let unread = Unread::new::<()>(None, |_| Poll::Pending);
-        assert!(Linger::new().start(unread).is_none());
     }
 }

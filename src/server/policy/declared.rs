@@ -3,7 +3,8 @@
 
 use http::HeaderMap;
 
-use super::nesting::Policy;
+use super::nesting::{Policy, Post};
+use super::settings::Kind;
 use crate::Error;
 #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
 use crate::decode::ContentEncoding;
@@ -56,5 +57,27 @@ impl Declared {
             return encoding.is_undecodable();
         }
         true
+    }
+}
+
+/// What a head may be refused for, where a nested layer could still change the verdict.
+pub(crate) struct Undecided {
+    pub(crate) declared: Declared,
+    pub(crate) kind: Kind,
+    /// Why records cannot be watched, such as an ambiguous boundary.
+    pub(crate) faults: Vec<(Post, Error)>,
+}
+
+impl Undecided {
+    /// A handler that has dropped the body keeps its own response, except from a ceiling's limit.
+    pub(crate) fn check(self, policy: &Policy, is_dropped: bool) -> Result<(), Error> {
+        if !is_dropped || self.kind == Kind::Ceiling {
+            self.declared.check(policy)?;
+        }
+        let mut faults = self.faults.into_iter().rev();
+        match faults.find(|(post, _)| !is_dropped && post.is_kept_by(policy)) {
+            Some((_, fault)) => Err(fault),
+            None => Ok(()),
+        }
     }
 }

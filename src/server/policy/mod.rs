@@ -6,5 +6,7 @@ mod limits;
 mod nesting;
 pub(super) mod settings;
 
-pub(super) use declared::Declared;
+pub(super) use declared::{Declared, Undecided};
+#[cfg(feature = "records")]
+pub(super) use nesting::Post;
 pub(super) use nesting::{Policy, Rules};

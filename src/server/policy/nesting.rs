@@ -46,6 +46,21 @@ impl Watched {
     }
 }
 
+/// The place at which a body watches one kind of record.
+#[derive(Clone, Copy)]
+pub(crate) struct Post {
+    /// Which of a policy's levels it is for, and its own value of that.
+    pub(crate) level_in: fn(&Policy) -> usize,
+    pub(crate) level: usize,
+}
+
+impl Post {
+    /// It is, until a layer further in takes over.
+    pub(crate) fn is_kept_by(&self, policy: &Policy) -> bool {
+        (self.level_in)(policy) == self.level
+    }
+}
+
 impl Policy {
     /// The policy at a layer that has `settings`, with `limit` for this request, inside this one.
     ///

@@ -17,7 +17,8 @@ use crate::body::{PolledFrame, data_len};
 use crate::decode::decoder::Decoder;
 use crate::server::guards::compact::Compactor;
 use crate::server::guards::linger::Unread;
-use crate::server::policy::{Declared, Policy};
+use crate::server::policy::settings::Kind;
+use crate::server::policy::{Declared, Policy, Undecided};
 use crate::server::state::{BodyHandle, Counts};
 use crate::{BoxError, Error};
 
@@ -120,6 +121,20 @@ impl Steps {
         }
     }
 
+    /// What is to be checked again before the response, if anything could refuse the head then.
+    #[inline]
+    pub(crate) fn undecided(&self, kind: Kind, is_refused: bool) -> Option<Undecided> {
+        #[cfg(feature = "records")]
+        let faults = self.watchers.faults();
+        #[cfg(not(feature = "records"))]
+        let faults = Vec::new();
+        (is_refused || self.declared.decodes_here || !faults.is_empty()).then_some(Undecided {
+            declared: self.declared,
+            kind,
+            faults,
+        })
+    }
+
     /// Fails if the body is not to be read any further.
     #[inline]
     fn check(&mut self, handle: &mut BodyHandle) -> Result<(), Error> {
@@ -193,7 +208,6 @@ impl Steps {
     pub(super) fn counts(&self) -> Counts {
         Counts {
             wire: self.wire.received,
-            is_polled: self.wire.is_polled,
             is_complete: false,
             decoded: self.declared.decodes_here.then_some(self.passed),
         }

@@ -6,17 +6,15 @@ use crate::Error;
 use crate::body::PolledFrame;
 use crate::records::Records;
 use crate::records::frames::FrameWatcher;
-use crate::server::policy::Policy;
+use crate::server::policy::{Policy, Post};
 
 /// Each watches until a layer further in takes over.
 #[derive(Default)]
 pub(super) struct Watchers(Vec<Watch>);
 
 struct Watch {
-    /// Which of a policy's levels it is for, and its own value of that.
-    level_in: fn(&Policy) -> usize,
-    level: usize,
-    /// A fault in the headers is reported at the first read.
+    post: Post,
+    /// A fault in the headers is reported at the first read, or before the response.
     watcher: Result<FrameWatcher, Error>,
 }
 
@@ -29,11 +27,8 @@ impl Watchers {
             let level = level_in(policy);
             if level >= first {
                 let watcher = records.map(FrameWatcher::new);
-                watches.push(Watch {
-                    level_in,
-                    level,
-                    watcher,
-                });
+                let post = Post { level_in, level };
+                watches.push(Watch { post, watcher });
             }
         };
         if let Some(&records) = policy.options.records.get() {
@@ -50,12 +45,18 @@ impl Watchers {
         Self(watches)
     }
 
+    #[inline]
+    pub(super) fn faults(&self) -> Vec<(Post, Error)> {
+        let fault = |it: &Watch| Some((it.post, it.watcher.as_ref().err()?.repeated()));
+        self.0.iter().filter_map(fault).collect()
+    }
+
     /// One that has cut a frame short stays, to refuse the body.
     #[inline]
     pub(super) fn apply(&mut self, policy: &Policy) {
         let has_cut = |it: &Watch| it.watcher.as_ref().is_ok_and(|it| it.status().is_err());
         self.0
-            .retain(|it| (it.level_in)(policy) == it.level || has_cut(it));
+            .retain(|it| it.post.is_kept_by(policy) || has_cut(it));
     }
 
     /// Fails if the body is not to be read any further. The last to cut a frame cut it shortest.

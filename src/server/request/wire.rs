@@ -18,7 +18,7 @@ pub(super) struct Wire {
     meter: Meter,
     /// Unlike the meter's count, this includes a frame that did not fit.
     pub(super) received: u64,
-    pub(super) is_polled: bool,
+    is_polled: bool,
     timing: Option<Box<Timing>>,
 }
 
@@ -57,7 +57,10 @@ impl Wire {
         handle: &mut BodyHandle,
         mut body: Pin<&mut impl Body<Data = Bytes, Error: Into<BoxError>>>,
     ) -> PolledFrame {
-        self.is_polled = true;
+        if !self.is_polled {
+            self.is_polled = true;
+            handle.first_polled();
+        }
         loop {
             let Some(timing) = &mut self.timing else {
                 let polled = handle.poll_body(cx, body.as_mut());

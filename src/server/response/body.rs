@@ -3,6 +3,7 @@
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
@@ -33,6 +34,8 @@ pin_project_lite::pin_project! {
 struct OpenRequest {
     state: Arc<State>,
     on_refusal: LateRefusal,
+    /// A server asks every body that it sends whether it has ended, or polls it.
+    is_looked_at: AtomicBool,
 }
 
 /// What is to be done about a refusal that comes once the response has begun.
@@ -69,7 +72,11 @@ impl<B> ResponseBody<B> {
             false if state.head().is_grpc() => LateRefusal::TrailersAfter(u8::MAX),
             false => LateRefusal::Abort,
         };
-        self.request = Some(OpenRequest { state, on_refusal });
+        self.request = Some(OpenRequest {
+            state,
+            on_refusal,
+            is_looked_at: AtomicBool::new(false),
+        });
     }
 
     #[inline]
@@ -112,6 +119,9 @@ where
 
     #[inline]
     fn is_end_stream(&self) -> bool {
+        if let Some(request) = &self.request {
+            request.is_looked_at.store(true, Relaxed);
+        }
         self.content.is_end_stream() && !self.must_abort()
     }
 
@@ -172,6 +182,9 @@ impl OpenRequest {
 
 impl Drop for OpenRequest {
     fn drop(&mut self) {
+        if !*self.is_looked_at.get_mut() {
+            self.state.response_discarded();
+        }
         self.state.response_polled(false);
     }
 }

@@ -9,8 +9,7 @@ use http::header::{CONNECTION, HeaderValue};
 use super::body::ResponseBody;
 use super::reject::{is_rejection, keep_cors_headers, reject};
 use crate::Error;
-use crate::server::policy::Declared;
-use crate::server::policy::settings::Kind;
+use crate::server::policy::Undecided;
 use crate::server::rejection::Rejection;
 use crate::server::state::{BodyHandle, State};
 
@@ -19,12 +18,11 @@ pub(crate) struct Responder {
     state: Arc<State>,
     /// Ending the request is up to the outermost layer. Dropping this before then cancels it.
     ends_request: bool,
-    /// What the head declares, where a nested layer could still change the verdict on that.
-    undecided: Option<(Declared, Kind)>,
+    undecided: Option<Undecided>,
 }
 
 impl Responder {
-    pub(crate) fn new(handle: &BodyHandle, undecided: Option<(Declared, Kind)>) -> Self {
+    pub(crate) fn new(handle: &BodyHandle, undecided: Option<Undecided>) -> Self {
         Self {
             state: handle.state().clone(),
             ends_request: handle.is_outermost(),
@@ -48,8 +46,8 @@ impl Responder {
         mut self,
         output: Option<Result<Response<B>, E>>,
     ) -> Result<Response<ResponseBody<B>>, E> {
-        if let Some((declared, kind)) = self.undecided {
-            self.state.check_before_response(declared, kind);
+        if let Some(undecided) = self.undecided.take() {
+            self.state.check_before_response(undecided);
         }
         let refusal = self.state.refusal();
         let mut response = match &refusal {

@@ -87,6 +87,14 @@ impl BodyHandle {
         Ok(())
     }
 
+    /// The wrapped body is about to be polled for the first time.
+    #[inline]
+    pub(crate) fn first_polled(&self) {
+        if self.reads_connection() {
+            self.state.upload_asked_for();
+        }
+    }
+
     /// Polls the body that the layer has wrapped.
     #[inline(always)]
     pub(crate) fn poll_body(

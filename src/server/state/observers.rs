@@ -15,7 +15,6 @@ pub(crate) struct Counts {
     /// What reached the outermost layer, and whether that was all of the body.
     pub(crate) wire: u64,
     pub(crate) is_complete: bool,
-    pub(crate) is_polled: bool,
     /// `None` where nothing is decoded.
     pub(crate) decoded: Option<u64>,
 }

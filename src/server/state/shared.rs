@@ -14,8 +14,8 @@ use super::terms::Terms;
 use super::upload::Upload;
 use crate::server::guards::linger::{Linger, Unread};
 use crate::server::guards::pace::Pace;
-use crate::server::policy::settings::{Hook, Kind, Observe, Render};
-use crate::server::policy::{Declared, Policy};
+use crate::server::policy::settings::{Hook, Observe, Render};
+use crate::server::policy::{Policy, Undecided};
 use crate::server::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard};
 use crate::{Error, Limit};
 
@@ -83,10 +83,7 @@ impl State {
                 terms,
                 open_bodies: 1,
                 handler: Handler::Running,
-                upload: match head.transport {
-                    Transport::None => Upload::Ended,
-                    _ => Upload::Reading,
-                },
+                upload: Upload::new(&head),
                 counts: Counts::default(),
                 observers: None,
                 head_for_hook: None,
@@ -186,22 +183,35 @@ impl State {
         close_body(self.inner.lock(), counts);
     }
 
+    /// The connection's own body is polled for the first time.
+    #[inline]
+    pub(super) fn upload_asked_for(&self) {
+        if self.head.expects_continue {
+            self.inner.lock().upload.first_polled();
+        }
+    }
+
     /// The connection's own body has been closed, and has left `rest`.
     #[inline]
     pub(super) fn upload_closed(&self, rest: Option<Unread>, counts: Counts) {
         let mut inner = self.inner.lock();
-        match rest {
+        let mut task = None;
+        match &rest {
             Some(rest) if self.head.may_be_drained() => {
-                let linger = inner.linger();
-                let awaits_continue = self.head.expects_continue && !counts.is_polled;
-                inner.upload.body_dropped(rest, linger, awaits_continue);
+                let (linger, transport) = (inner.linger(), self.head.transport);
+                let upload = &mut inner.upload;
+                task = upload.body_dropped(counts.wire, rest.size, transport, linger);
             }
-            _ => inner.upload = Upload::Ended,
+            _ => inner.upload.end(),
         }
         if let Some(charge) = &inner.terms.charge {
             charge.upload_ended();
         }
         close_body(inner, counts);
+        // With the lock released: a runtime that is shutting down drops the body here and now.
+        if let Some((task, rest)) = task.zip(rest) {
+            task.spawn(rest);
+        }
     }
 }
 
@@ -235,15 +245,14 @@ impl State {
     /// A handler that streams the body into its response first reads it after the headers are sent.
     /// If that read is bound to fail, a rejection now is better than an abort then.
     ///
-    /// A handler that has dropped the body keeps its own response, except under a ceiling. So does one
-    /// that has made a sub-request, which may be about to read the body under its own limits.
-    pub(crate) fn check_before_response(&self, declared: Declared, kind: Kind) {
+    /// A handler that has made a sub-request keeps its own response, since that may be about to read
+    /// the body under its own limits.
+    pub(crate) fn check_before_response(&self, undecided: Undecided) {
         let inner = self.inner.lock();
-        let is_dropped = kind == Kind::Overridable && inner.open_bodies == 0;
-        if is_dropped || self.has_sub_requests() {
+        if self.has_sub_requests() {
             return;
         }
-        if let Err(error) = declared.check(&inner.terms.policy) {
+        if let Err(error) = undecided.check(&inner.terms.policy, inner.open_bodies == 0) {
             drop(inner);
             self.refuse(error);
         }
@@ -291,12 +300,14 @@ impl State {
         Poll::Pending
     }
 
-    /// Whether the handler is stuck. Any `responder` is woken when it gets so.
+    /// Whether the handler, which has had to wait, is stuck. The outermost layer gives its
+    /// `responder`, which is woken when it gets so.
     #[inline]
     pub(crate) fn is_stuck(&self, responder: Option<&Waker>) -> bool {
         let mut inner = self.inner.lock();
         if let Some(responder) = responder {
             inner.register(responder);
+            inner.upload.handler_waited();
         }
         inner.handler == Handler::Stuck
     }
@@ -313,19 +324,17 @@ impl State {
             observers.note_failure(error);
         }
         let is_upgrade = status.is_informational() || (self.head.is_connect && status.is_success());
+        let is_timeout = status == StatusCode::REQUEST_TIMEOUT;
         let closes_connection = self.head.transport == Transport::Http1
             && !is_upgrade
-            && (inner.refusal.is_some() || inner.upload.ends_connection());
-        if is_upgrade || status == StatusCode::REQUEST_TIMEOUT {
-            inner.upload.abandon();
+            && (inner.refusal.is_some() || inner.upload.ends_connection(is_timeout));
+        if is_upgrade || is_timeout {
+            inner.upload.end();
         }
-        if let (Upload::Reading, Some(charge)) = (&inner.upload, &inner.terms.charge) {
-            // A connection that is blocked by an earlier response never polls this one.
-            charge.response_waits(true);
-        }
+        // A connection that is blocked by an earlier response never polls this one.
+        inner.response_waits(true);
         inner.handler = Handler::Done;
-        let is_settled =
-            inner.is_over() && inner.refusal.is_none() && matches!(inner.upload, Upload::Ended);
+        let is_settled = inner.is_over() && inner.refusal.is_none() && inner.upload.has_ended();
         end_if_over(inner);
         Responded {
             closes_connection,
@@ -336,7 +345,7 @@ impl State {
     /// The outermost layer has been dropped, or has failed, without a response.
     pub(crate) fn cancelled(&self) {
         let mut inner = self.inner.lock();
-        inner.upload.abandon();
+        inner.upload.end();
         inner.handler = Handler::Done;
         end_if_over(inner);
     }
@@ -346,8 +355,15 @@ impl State {
     pub(crate) fn response_polled(&self, waits_for_client: bool) {
         let mut inner = self.inner.lock();
         inner.upload.headers_sent();
-        if let (Upload::ReadingAfterHeaders, Some(charge)) = (&inner.upload, &inner.terms.charge) {
-            charge.response_waits(waits_for_client);
+        inner.response_waits(waits_for_client);
+    }
+
+    /// Middleware further out has thrown the response away, perhaps with its `Connection: close`.
+    /// Without that, it is not safe to drain an upload that the client may skip.
+    pub(crate) fn response_discarded(&self) {
+        let mut inner = self.inner.lock();
+        if inner.upload.is_unasked_for() {
+            inner.upload.end();
         }
     }
 }
@@ -358,6 +374,13 @@ impl Inner {
         match &mut self.responder_waker {
             Some(known) => known.clone_from(responder),
             none => *none = Some(responder.clone()),
+        }
+    }
+
+    #[inline]
+    fn response_waits(&self, for_client: bool) {
+        if let (Some(charge), true) = (&self.terms.charge, self.upload.is_being_read()) {
+            charge.response_waits(for_client);
         }
     }
 

@@ -2,19 +2,25 @@
 
 use std::mem;
 
-use crate::server::guards::linger::{Drain, Linger, Unread};
+use tokio::runtime::Handle;
 
-/// An HTTP/1 connection is kept if no more than this is known to be left of its upload.
-const SMALL_REST: u64 = 64 * 1024;
+use super::head::{Head, Transport};
+use crate::server::guards::linger::{Drain, DrainTask, Linger};
 
-/// The connection's request body. It is drained as soon as the handler drops it: hyper notices a
-/// disconnect, and reads the next request, only once an upload is over.
-pub(super) enum Upload {
+/// On HTTP/1, a rest of up to this size is read before the answer, and the connection is kept.
+const SHORT_REST: u64 = 64 * 1024;
+
+/// The connection's request body. It never owns that body, which must not be dropped under a lock.
+pub(super) struct Upload {
+    stage: Stage,
+    interim: Interim,
+    /// Where the request came in. The body can be dropped on a thread that has no runtime.
+    runtime: Option<Handle>,
+}
+
+enum Stage {
     Reading,
     ReadingAfterHeaders,
-    /// Reading it before the response headers are sent would make hyper send `100 Continue`. The
-    /// client may never send it, so its next request would be taken for it.
-    Withheld(Unread, Option<Linger>),
     /// With no `drain` it is left to hyper, which gives up on all but a short rest.
     Dropped {
         drain: Option<Drain>,
@@ -23,64 +29,128 @@ pub(super) enum Upload {
     Ended,
 }
 
+/// How far a `100 Continue` has got. A client that gets an answer instead may skip its body, and on a
+/// connection that lives on, its next request would then be read as that body.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Interim {
+    Awaited,
+    /// The body has been polled. hyper sends the 100 on its next turn, unless it has an answer first.
+    Due,
+    SentOrUnwanted,
+}
+
 impl Upload {
-    /// The handler has dropped the body with `rest` unread.
+    #[inline]
+    pub(super) fn new(head: &Head) -> Self {
+        let has_client = head.transport != Transport::None;
+        Self {
+            stage: if has_client {
+                Stage::Reading
+            } else {
+                Stage::Ended
+            },
+            interim: if head.expects_continue {
+                Interim::Awaited
+            } else {
+                Interim::SentOrUnwanted
+            },
+            runtime: Handle::try_current().ok(),
+        }
+    }
+
+    pub(super) fn first_polled(&mut self) {
+        self.interim = Interim::Due;
+    }
+
+    /// hyper gets a turn before any answer.
+    #[inline]
+    pub(super) fn handler_waited(&mut self) {
+        if self.interim == Interim::Due {
+            self.interim = Interim::SentOrUnwanted;
+        }
+    }
+
+    /// The handler has dropped the body after `received` bytes, with a rest of this `size` unread.
+    /// Returns the task to give that rest to, if it is to be drained.
     pub(super) fn body_dropped(
         &mut self,
-        rest: Unread,
+        received: u64,
+        size: Option<u64>,
+        transport: Transport,
         linger: Option<Linger>,
-        awaits_continue: bool,
-    ) {
-        *self = match self {
-            Self::Reading if awaits_continue && linger.is_some() => Self::Withheld(rest, linger),
-            Self::Reading => Self::drain(rest, linger),
-            Self::ReadingAfterHeaders => Self::drain(rest, linger).after_headers(),
-            _ => Self::Ended,
+    ) -> Option<DrainTask> {
+        let is_answered = match self.stage {
+            Stage::Reading => false,
+            Stage::ReadingAfterHeaders => true,
+            Stage::Dropped { .. } | Stage::Ended => return None,
         };
+        if received > 0 {
+            self.interim = Interim::SentOrUnwanted;
+        }
+        let is_long = match size {
+            Some(size) => size > SHORT_REST || linger.is_some_and(|it| !it.covers(size)),
+            // Often only the last chunk is left, which a parser did not need.
+            None => linger.is_none(),
+        };
+        let before_answer = match transport {
+            // What is left unread takes up the window that all streams share.
+            Transport::Multiplexed => u64::MAX,
+            // A read would ask for the body with a 100, or use up the cap that the answer needs.
+            _ if is_long || self.interim == Interim::Awaited => 0,
+            // hyper notices a disconnect only once an upload is over.
+            _ => SHORT_REST + 1,
+        };
+        let runtime = self.runtime.take().or_else(|| Handle::try_current().ok());
+        let prepare = |(linger, runtime): (Linger, Handle)| linger.prepare(runtime, before_answer);
+        let (drain, task) = linger.zip(runtime).map(prepare).unzip();
+        self.stage = Stage::Dropped { drain, is_long };
+        if is_answered {
+            self.headers_sent();
+        }
+        task
     }
 
     pub(super) fn headers_sent(&mut self) {
-        *self = mem::replace(self, Self::Ended).after_headers();
-    }
-
-    fn after_headers(self) -> Self {
-        match self {
-            Self::Reading | Self::ReadingAfterHeaders => Self::ReadingAfterHeaders,
-            Self::Withheld(rest, linger) => Self::drain(rest, linger).after_headers(),
-            Self::Dropped { drain, .. } => {
-                drain.into_iter().for_each(Drain::start_clocks);
-                Self::Ended
-            }
-            Self::Ended => Self::Ended,
+        match mem::replace(&mut self.stage, Stage::Ended) {
+            Stage::Reading | Stage::ReadingAfterHeaders => self.stage = Stage::ReadingAfterHeaders,
+            Stage::Dropped {
+                drain: Some(drain), ..
+            } => drain.answered(),
+            Stage::Dropped { drain: None, .. } | Stage::Ended => {}
         }
     }
 
     /// Waits for no more of it.
-    pub(super) fn abandon(&mut self) {
-        if let Self::Dropped { drain, .. } = mem::replace(self, Self::Ended) {
-            drain.into_iter().for_each(Drain::abort);
-        }
+    #[inline]
+    pub(super) fn end(&mut self) {
+        self.stage = Stage::Ended;
+    }
+
+    pub(super) fn is_being_read(&self) -> bool {
+        matches!(self.stage, Stage::Reading | Stage::ReadingAfterHeaders)
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        matches!(self.stage, Stage::Ended)
+    }
+
+    pub(super) fn is_unasked_for(&self) -> bool {
+        self.interim != Interim::SentOrUnwanted
     }
 
     /// Whether an HTTP/1 client should be told to stop sending, and that the connection will close.
+    /// An answer that `gives_up` is not followed by a drain.
     #[inline]
-    pub(super) fn ends_connection(&self) -> bool {
-        match self {
-            Self::Reading | Self::ReadingAfterHeaders | Self::Ended => false,
-            Self::Withheld(..) => true,
-            Self::Dropped { drain, is_long } => {
-                *is_long && !drain.as_ref().is_some_and(Drain::is_finished)
+    pub(super) fn ends_connection(&self, gives_up: bool) -> bool {
+        match &self.stage {
+            Stage::Ended => false,
+            Stage::Reading | Stage::ReadingAfterHeaders => self.is_unasked_for(),
+            Stage::Dropped { drain, is_long } => {
+                // The size of a chunked rest shows only as it is read.
+                let is_long = *is_long || drain.as_ref().is_some_and(|it| it.len() > SHORT_REST);
+                let is_over = drain.as_ref().is_some_and(Drain::is_finished);
+                !is_over && (is_long || gives_up || self.is_unasked_for())
             }
         }
-    }
-
-    fn drain(rest: Unread, linger: Option<Linger>) -> Self {
-        let is_long = match rest.size {
-            Some(size) => size > SMALL_REST || linger.is_some_and(|it| !it.covers(size)),
-            // Often only the last chunk is left, which a parser did not need.
-            None => linger.is_none(),
-        };
-        let drain = linger.and_then(|linger| linger.start(rest));
-        Self::Dropped { drain, is_long }
     }
 }
