@@ -130,6 +130,32 @@ fn read() {
         );
         println!("| {} | {std:.2} | {tokio:.2} | {quota:.2} |", size(len));
     }
+
+    fn to_end(mut reader: impl Read) -> Vec<u8> {
+        let mut all = Vec::new();
+        reader.read_to_end(&mut all).unwrap();
+        all
+    }
+
+    table(
+        "`read_to_end`: times as fast as `take`",
+        &["Input", "From memory", "From a file"],
+    );
+    let limit = black_box(8 * MIB as u64);
+    for len in [100, 10 * KIB, MIB, 8 * MIB] {
+        let (input, file) = (pattern(len), tempfile::NamedTempFile::new().unwrap());
+        std::fs::write(&file, &input).unwrap();
+        let (slice, open) = (|| black_box(&input[..]), || file.reopen().unwrap());
+        let memory = ratio(
+            || to_end(LimitedReader::new(slice(), limit)),
+            || to_end(Read::take(slice(), limit)),
+        );
+        let disk = ratio(
+            || to_end(LimitedReader::new(open(), limit)),
+            || to_end(open().take(limit)),
+        );
+        println!("| {} | {memory:.2} | {disk:.2} |", size(len));
+    }
 }
 
 fn records() {

@@ -1,8 +1,8 @@
 //! The reading traits for a reader whose bytes go past a `Checker`.
 
-/// For a type with a pinned field `inner` and a field `checker`.
+/// For a type with a pinned field `inner` and a field `checker`. Any braces hold more methods of `Read`.
 macro_rules! checked_reader {
-    ($reader:ident) => {
+    ($reader:ident $({ $($more:tt)* })?) => {
         const _: () = {
             use std::io::{self, BufRead, Read};
             #[cfg(any(feature = "tokio", feature = "futures-io"))]
@@ -18,6 +18,8 @@ macro_rules! checked_reader {
                     let read: usize = self.inner.read(buf)?;
                     Ok(self.checker.take(&buf[..read])?)
                 }
+
+                $($($more)*)?
             }
 
             impl<R: BufRead> BufRead for $reader<R> {

@@ -10,6 +10,7 @@ pub(crate) mod checked;
 mod duplex;
 mod quota;
 mod reader;
+mod to_end;
 mod writer;
 
 pub use quota::{QuotaReader, QuotaWriter};

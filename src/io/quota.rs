@@ -7,6 +7,7 @@ use std::{pin::Pin, task::Context};
 
 use super::checked::checked_reader;
 use super::duplex::{pass_async_reads, pass_async_writes};
+use super::to_end::{read_to_end, read_to_string};
 use crate::Quota;
 use crate::check::Checker;
 use crate::meter::accessors;
@@ -78,7 +79,17 @@ impl<W> QuotaWriter<W> {
     accessors!(W, self.inner, self.share.quota);
 }
 
-checked_reader!(QuotaReader);
+checked_reader!(QuotaReader {
+    fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
+        read_to_end(self, buf, Self::remaining, |this, room, buf| {
+            this.take(room).read_to_end(buf)
+        })
+    }
+
+    fn read_to_string(&mut self, buf: &mut String) -> io::Result<usize> {
+        read_to_string(self, buf)
+    }
+});
 pass_async_writes!(QuotaReader);
 pass_async_reads!(QuotaWriter);
 

@@ -11,6 +11,7 @@ use std::{
 use tokio::io::{AsyncRead, ReadBuf};
 
 use super::duplex::pass_async_writes;
+use super::to_end::{read_to_end, read_to_string};
 use crate::meter::{Meter, accessors};
 use crate::{Cap, Limit};
 
@@ -23,6 +24,9 @@ pin_project_lite::pin_project! {
     ///
     /// To tell "exactly the limit" from "more", `read` takes one byte past the limit from the source
     /// and discards it. `fill_buf` only looks, and takes none.
+    ///
+    /// `Read`'s `read_to_end` and `read_to_string` reserve at most the limit plus 64 KiB. The async ones
+    /// belong to tokio and futures, and can reserve twice the limit.
     ///
     /// Async writes pass through it uncounted, so it can wrap a whole connection.
     ///
@@ -69,6 +73,20 @@ impl<R: Read> Read for LimitedReader<R> {
         let read: usize = self.inner.read(&mut buf[..fit])?;
         self.meter.count(read)?;
         Ok(read)
+    }
+
+    fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
+        // Straight from the source, which std can then let write to memory that is not zeroed.
+        read_to_end(self, buf, Self::remaining, |this, room, buf| {
+            let before = buf.len();
+            let read = this.inner.by_ref().take(room).read_to_end(buf);
+            this.meter.count(buf.len() - before)?;
+            read
+        })
+    }
+
+    fn read_to_string(&mut self, buf: &mut String) -> io::Result<usize> {
+        read_to_string(self, buf)
     }
 }
 

@@ -124,3 +124,64 @@ fn a_quota_and_the_futures_traits_allocate_nothing() {
     });
     assert_eq!(heap.allocations, 0);
 }
+
+#[test]
+fn reading_to_the_end_reserves_little_beyond_the_limit() {
+    let input = "x".repeat(9 * MIB);
+    for limit in [0, 5, 70 * KIB, 3 * MIB + 1, 8 * MIB] {
+        for (len, before) in [(limit / 2, ""), (limit, ""), (limit, "a"), (9 * MIB, "")] {
+            let readers = || -> [Box<dyn Read>; 2] {
+                let (source, limit) = (&input.as_bytes()[..len], limit as u64);
+                let quota = body_limit::Quota::new(limit).reader(source);
+                [Box::new(LimitedReader::new(source, limit)), Box::new(quota)]
+            };
+            let expected = (len <= limit)
+                .then_some(len)
+                .ok_or(io::ErrorKind::FileTooLarge);
+            let kept = [before, &input[..len.min(limit)]].concat();
+            for mut reader in readers() {
+                let mut bytes = Vec::from(before);
+                assert_eq!(
+                    reader.read_to_end(&mut bytes).map_err(|it| it.kind()),
+                    expected
+                );
+                assert!(bytes == kept.as_bytes() && bytes.capacity() <= limit + 64 * KIB);
+            }
+            for mut reader in readers() {
+                let mut text = String::from(before);
+                assert_eq!(
+                    reader.read_to_string(&mut text).map_err(|it| it.kind()),
+                    expected
+                );
+                assert!(text == kept && text.capacity() <= limit + 64 * KIB);
+            }
+        }
+    }
+}
+
+#[test]
+fn reading_to_the_end_reserves_by_what_arrives_and_keeps_a_buffer_that_fits() {
+    for len in [1, 33, 5000, MIB] {
+        let input = pattern(len);
+        let reader = || LimitedReader::new(&input[..], Limit::UNLIMITED);
+        let (mut grown, mut exact) = (Vec::new(), Vec::with_capacity(len));
+        reader().read_to_end(&mut grown).unwrap();
+        reader().read_to_end(&mut exact).unwrap();
+        assert!(grown == input && grown.capacity() <= 2 * len + 32);
+        assert!(exact == input && exact.capacity() == len);
+    }
+}
+
+#[test]
+fn reading_to_a_string_treats_bad_text_as_std_does() {
+    for (input, limit, kind) in [
+        (&b"b\xff"[..], 2, io::ErrorKind::InvalidData),
+        ("bé".as_bytes(), 2, io::ErrorKind::FileTooLarge),
+    ] {
+        for before in ["", "a"] {
+            let mut text = String::from(before);
+            let read = LimitedReader::new(input, limit).read_to_string(&mut text);
+            assert_eq!((read.unwrap_err().kind(), &*text), (kind, before));
+        }
+    }
+}
