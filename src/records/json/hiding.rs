@@ -3,6 +3,8 @@
 //! A NUL byte means UTF-16 or UTF-32, where any byte may look like a quote. And under its `raw_value`
 //! feature, which axum turns on, serde_json parses the string after one special key a second time.
 
+use std::iter::zip;
+
 const KEY: &[u8] = br#""$serde_json::private::RawValue":"#;
 /// The most bytes that it takes to tell the start of that key from `"$ref"` or `"\u00e9"`.
 const SIGN: usize = br#""\u0024"#.len();
@@ -53,9 +55,12 @@ impl Hiding {
 /// Whether a NUL or the key may begin in `bytes`, other than in their last few. It has no branches,
 /// so that the compiler can look at many places at once.
 fn has_sign(bytes: &[u8]) -> bool {
-    bytes.windows(SIGN).fold(false, |found, it| {
-        let plain = (it[1] == b'$') & ((it[2] == b's') | (it[2] == b'\\'));
-        let escaped = (it[1] == b'\\') & (it[4] == b'0') & (it[5] == b'2') & (it[6] == b'4');
-        found | (it[0] == 0) | plain | escaped
-    })
+    let places = bytes.len().saturating_sub(SIGN - 1);
+    let from = |offset: usize| bytes.get(offset..offset + places).unwrap_or(&[]);
+    let any = |found: bool, here: bool| found | here;
+    let has_nul = from(0).iter().map(|&byte| byte == 0).fold(false, any);
+    let plain = zip(from(1), from(2)).map(|(&a, &b)| (a == b'$') & ((b == b's') | (b == b'\\')));
+    let escaped = zip(zip(from(1), from(4)), zip(from(5), from(6)))
+        .map(|((&a, &b), (&c, &d))| (a == b'\\') & (b == b'0') & (c == b'2') & (d == b'4'));
+    has_nul | plain.fold(false, any) | escaped.fold(false, any)
 }
