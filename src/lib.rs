@@ -31,7 +31,7 @@
 //! | A reader, a writer or a decompressor | [`io::LimitedReader`], [`io::LimitedWriter`] | for async, `tokio` (default) or `futures-io` |
 //! | Several of those under one total | [`Quota`] | the same |
 //! | Each multipart part, line, event or gRPC message, or the values in JSON | `records` | `records` |
-//! | How much of a body is inspected | [`buffer_or_pass`], or [`read_prefix`] to drop the rest | |
+//! | How much of a body is inspected | [`buffer_or_pass`], [`peek_prefix`], or [`read_prefix`] to drop the rest | |
 //! | Requests to an axum app | `axum::protect` | `axum` |
 //! | Requests to any tower or hyper service, tonic included | `server::BodyLimitLayer` | `tower` or `hyper` |
 //! | The memory of all uploads together | `server::Budget` | the same |
@@ -39,7 +39,7 @@
 //! | A compressed body | `decode::DecodedBody`, or the layer's `decode` | `gzip` (deflate too), `brotli`, `zstd` |
 //! | JSON, forms and queries | `parse`, and the extractors in `axum` | `json`, `form`, `axum` |
 //!
-//! [`BodyTooLarge::find`] recognises our error inside another library's.
+//! [`Error::find`] and [`BodyTooLarge::find`] recognise our errors inside another library's.
 //!
 //! The `serde` feature reads a [`Limit`] from configuration, and `tracing` logs the server layer's
 //! rejections. Features only add API.
@@ -76,7 +76,7 @@ mod stream;
 
 pub use body::{
     BufferedBody, LimitedBody, Prefix, ReplayBody, buffer_or_pass, check_content_length,
-    read_prefix,
+    peek_prefix, read_prefix,
 };
 pub use error::{
     BadMultipart, BodyTooLarge, BoxError, Cap, Corrupt, Error, OverBudget, TooManyParts,

@@ -33,23 +33,33 @@
 //!
 //! Its response is a reader, so it needs no feature:
 //!
-//! ```no_run
-//! use std::io::Read;
-//! use body_limit::{Limit, io::LimitedReader};
+//! ```
+//! use std::io::{BufRead, BufReader, Read};
 //!
-//! # fn fetch(url: &str) -> Result<Vec<u8>, body_limit::BoxError> {
-//! let response = reqwest::blocking::get(url)?;
-//! body_limit::check_content_length(response.headers(), Limit::mib(1))?;
+//! use body_limit::{BoxError, Limit, check_content_length, io::LimitedReader};
 //!
-//! let mut body = Vec::new();
-//! LimitedReader::new(response, Limit::mib(1)).read_to_end(&mut body)?;
-//! # Ok(body) }
+//! fn fetch(request: reqwest::blocking::RequestBuilder, limit: Limit) -> Result<Vec<u8>, BoxError> {
+//!     let mut response = BufReader::new(request.send()?);
+//!     // A 304, or the answer to HEAD, declares the size of a body that it does not have.
+//!     if !response.fill_buf()?.is_empty() {
+//!         check_content_length(response.get_ref().headers(), limit)?;
+//!     }
+//!     let mut body = Vec::new();
+//!     LimitedReader::new(response, limit).read_to_end(&mut body)?;
+//!     Ok(body)
+//! }
 //! ```
 
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
+
 use http::response::Builder;
+use http_body::Body as _;
 use reqwest::{Body, Response, ResponseBuilderExt};
+use tokio::runtime;
 
 use crate::body::collect::collect;
+use crate::body::declared::response_meter;
 use crate::{BodyTooLarge, Error, Limit, LimitedBody, Prefix, read_prefix};
 
 /// Size limits on a [`reqwest::Response`]. This trait is sealed.
@@ -78,7 +88,7 @@ pub trait ResponseExt: sealed::Sealed {
     ///
     /// # Errors
     ///
-    /// [`BodyTooLarge`] if the response declares too much. None of the body is read.
+    /// [`BodyTooLarge`] if the response declares too much. The body is not waited for.
     fn limit(self, limit: impl Into<Limit>) -> Result<Response, BodyTooLarge>;
 
     /// Reads the whole body into memory, holding at most the limit plus two frames.
@@ -101,7 +111,7 @@ pub trait ResponseExt: sealed::Sealed {
 
     /// Limits each line, event or message of the body, and leaves it streaming with no total limit.
     ///
-    /// Reading a record that is too large gives a `reqwest::Error` that [`BodyTooLarge::find`]
+    /// Reading a record that is too large gives a `reqwest::Error` that [`Error::find`]
     /// recognises. For a total too, call [`limit`](Self::limit) as well.
     #[cfg(feature = "records")]
     fn limit_records(self, records: crate::records::Records) -> Response;
@@ -153,7 +163,31 @@ fn limited(
     response: Response,
     limit: Limit,
 ) -> Result<http::Response<LimitedBody<Body>>, BodyTooLarge> {
-    LimitedBody::from_response(into_http(response), limit)
+    let mut response = into_http(response);
+    if let Err(error) = response_meter(&response, limit) {
+        if !has_ended(response.body_mut()) {
+            return Err(error);
+        }
+        *response.body_mut() = Body::default();
+    }
+    LimitedBody::from_response(response, limit)
+}
+
+/// Before hyper 1.13.1, the HTTP/2 answer to HEAD hints at the size in its header, and reqwest's
+/// decompression hides that it has ended. Only a poll shows it, so this is for a body that is refused
+/// otherwise.
+fn has_ended(body: &mut Body) -> bool {
+    // A read timeout panics if it is polled outside a runtime.
+    let own = runtime::Handle::try_current().err();
+    let own = own.and_then(|_| {
+        runtime::Builder::new_current_thread()
+            .enable_time()
+            .build()
+            .ok()
+    });
+    let _entered = own.as_ref().map(runtime::Runtime::enter);
+    let polled = Pin::new(body).poll_frame(&mut Context::from_waker(Waker::noop()));
+    matches!(polled, Poll::Ready(None))
 }
 
 fn into_http(response: Response) -> http::Response<Body> {

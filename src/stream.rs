@@ -74,9 +74,8 @@ where
                 .poll_next(cx)
                 .map_ok(|chunk| Frame::data(Cursor::new(chunk)))
         };
-        Ok(poll_fn(|cx| collector.poll(cx, &mut next))
-            .await?
-            .into_data())
+        poll_fn(|cx| collector.poll(cx, &mut next)).await?;
+        Ok(collector.finish().into_data())
     }
 }
 

@@ -305,3 +305,46 @@ async fn a_timeout_comes_back_as_reqwests_own_error() {
     assert!(own.is_timeout());
     assert_eq!(own.url().unwrap().port(), Some(address.port()));
 }
+
+#[tokio::test]
+async fn a_full_prefix_of_a_stalled_download_is_returned() {
+    let (listener, address) = listen().await;
+    let server = async {
+        let (mut socket, _) = listener.accept().await.unwrap();
+        read_head(&mut socket).await;
+        let answer = format!("{OK}Content-Length: 100\r\n\r\nabc");
+        socket.write_all(answer.as_bytes()).await.unwrap();
+        socket
+    };
+    let client = async { get(&format!("http://{address}")).await.prefix(3).await };
+    let (_socket, prefix) = soon(async { tokio::join!(server, client) }).await;
+    assert_eq!(prefix.unwrap().bytes(), "abc");
+}
+
+/// As the answer to HEAD does before hyper 1.13.1. `.ci/release` tries the real thing.
+#[test]
+fn a_body_that_only_hints_at_a_size_is_not_refused() {
+    let response = |steps: Vec<Step>| {
+        let body = reqwest::Body::wrap(Script::new(steps).hinting(100));
+        Response::from(http::Response::new(body))
+    };
+    assert_eq!(run(response(vec![]).limit(9).unwrap().bytes()).unwrap(), "");
+    run(response(vec![]).buffer(9)).unwrap();
+    for step in [Step::Wait, data("a"), Step::Fail] {
+        assert_eq!(
+            response(vec![step]).limit(9).unwrap_err().declared(),
+            Some(100)
+        );
+    }
+}
+
+#[test]
+fn a_response_with_a_read_timeout_can_be_refused_outside_its_runtime() {
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let response = runtime.block_on(async {
+        let client = Client::builder().read_timeout(std::time::Duration::from_secs(60));
+        let [url, ..] = framings("0123456789").await;
+        client.build().unwrap().get(url).send().await.unwrap()
+    });
+    assert_eq!(response.limit(9).unwrap_err().declared(), Some(10));
+}

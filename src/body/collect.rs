@@ -52,10 +52,9 @@ impl<B: Body, T> Future for Collect<B, B::Data, T> {
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
-        (this
-            .collector
-            .poll(cx, |cx| this.body.as_mut().poll_frame(cx)))
-        .map_ok(|whole| (this.finish)(&this.body, whole))
+        let next = |cx: &mut Context<'_>| this.body.as_mut().poll_frame(cx);
+        ready!(this.collector.poll(cx, next))?;
+        Poll::Ready(Ok((this.finish)(&this.body, this.collector.finish())))
     }
 }
 
@@ -87,7 +86,7 @@ impl<D: Buf> Collector<D> {
         &mut self,
         cx: &mut Context<'_>,
         mut next: impl FnMut(&mut Context<'_>) -> Poll<Option<Result<Frame<D>, E>>>,
-    ) -> Poll<Result<BufferedBody, E>> {
+    ) -> Poll<Result<(), E>> {
         let mut empty_frames: u32 = 0;
         while let Some(frame) = ready!(next(cx)) {
             match frame?.into_data() {
@@ -104,7 +103,7 @@ impl<D: Buf> Collector<D> {
                 return Poll::Pending;
             }
         }
-        Poll::Ready(Ok(self.finish()))
+        Poll::Ready(Ok(()))
     }
 
     #[inline]
@@ -114,6 +113,14 @@ impl<D: Buf> Collector<D> {
                 self.lone = Some(data);
                 return;
             }
+            self.make_room(data.remaining());
+        }
+        self.buffer.put(data);
+    }
+
+    /// Takes in a part of a frame. A slice would keep the whole frame alive.
+    pub(crate) fn copy(&mut self, data: impl Buf) {
+        if data.remaining() > self.buffer.capacity() - self.buffer.len() {
             self.make_room(data.remaining());
         }
         self.buffer.put(data);
@@ -152,7 +159,7 @@ impl<D: Buf> Collector<D> {
     }
 
     #[inline]
-    fn finish(&mut self) -> BufferedBody {
+    pub(crate) fn finish(&mut self) -> BufferedBody {
         let data: Bytes = match self.lone.take() {
             Some(mut lone) => lone.copy_to_bytes(lone.remaining()),
             None => {

@@ -92,6 +92,18 @@ pub(crate) fn is_bodiless(response: &Response<impl Body>) -> bool {
         || response.body().size_hint().exact() == Some(0)
 }
 
+/// A counter for the body of `response`, unless that declares too much.
+pub(crate) fn response_meter(
+    response: &Response<impl Body>,
+    limit: Limit,
+) -> Result<Meter, BodyTooLarge> {
+    let mut meter = Meter::new(limit, Cap::Size);
+    if !is_bodiless(response) {
+        meter.declare(declared_size(response.headers(), response.body()))?;
+    }
+    Ok(meter)
+}
+
 /// `size`, or the Content-Length if that is larger and in force.
 fn at_least(size: u64, headers: &HeaderMap) -> u64 {
     match content_length(headers) {

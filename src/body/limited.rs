@@ -8,7 +8,7 @@ use http::{Request, Response};
 use http_body::{Body, Frame, SizeHint};
 
 use super::collect::collect;
-use super::declared::{declared_size, hinted_size, is_bodiless};
+use super::declared::{declared_size, hinted_size, response_meter};
 use crate::meter::{Meter, accessors};
 use crate::{BodyTooLarge, BoxError, Cap, Error, Limit};
 
@@ -76,10 +76,7 @@ impl<B: Body> LimitedBody<B> {
         response: Response<B>,
         limit: impl Into<Limit>,
     ) -> Result<Response<Self>, BodyTooLarge> {
-        let mut meter: Meter = Meter::new(limit.into(), Cap::Size);
-        if !is_bodiless(&response) {
-            meter.declare(declared_size(response.headers(), response.body()))?;
-        }
+        let meter = response_meter(&response, limit.into())?;
         Ok(response.map(|inner| Self { inner, meter }))
     }
 

@@ -13,16 +13,20 @@ pub(crate) mod encoded;
 mod limited;
 mod prefix;
 pub(crate) mod replay;
+mod start;
+
+use bytes::{Buf, Bytes};
+use http_body::Frame;
 
 pub use buffered::BufferedBody;
 pub use declared::check_content_length;
 pub use limited::LimitedBody;
-pub use prefix::{Prefix, read_prefix};
+pub use prefix::{Prefix, peek_prefix, read_prefix};
 pub use replay::{ReplayBody, buffer_or_pass};
 
 /// What a body of ours gives next: a frame, an error or its end.
 #[allow(dead_code, reason = "only some features need it")]
-pub(crate) type Next = Option<Result<http_body::Frame<bytes::Bytes>, crate::Error>>;
+pub(crate) type Next = Option<Result<Frame<Bytes>, crate::Error>>;
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) type PolledFrame = std::task::Poll<Next>;
 
@@ -34,4 +38,9 @@ pub(crate) fn data_len(polled: &PolledFrame) -> Option<usize> {
         std::task::Poll::Ready(Some(Ok(frame))) => frame.data_ref().map(|data| data.len()),
         _ => None,
     }
+}
+
+/// Costs no copy when the data is `Bytes` already.
+pub(crate) fn into_bytes(frame: Frame<impl Buf>) -> Frame<Bytes> {
+    frame.map_data(|mut data| data.copy_to_bytes(data.remaining()))
 }

@@ -1,19 +1,16 @@
 //! The first bytes of a body, for a caller that wants no more.
 
 use std::borrow::Cow;
-use std::future::poll_fn;
 use std::pin::pin;
-use std::task::{Context, Poll, ready};
 
-use bytes::{Buf, BufMut, Bytes};
-use http_body::{Body, Frame};
+use bytes::Bytes;
+use http_body::Body;
 
-use super::collect::Collector;
-use super::replay::into_bytes;
-use crate::meter::Meter;
-use crate::{BoxError, Cap, Error, Limit};
+use super::replay::ReplayBody;
+use super::start::read_start;
+use crate::{BoxError, Error, Limit};
 
-/// The start of a body, which [`read_prefix`] returns.
+/// The start of a body, which [`read_prefix`] and [`peek_prefix`] return.
 #[derive(Clone, Debug)]
 pub struct Prefix {
     bytes: Bytes,
@@ -51,9 +48,12 @@ impl Prefix {
 
 /// Reads the first `limit` bytes of `body`, whatever size it declares, and drops the rest unread.
 ///
-/// It is for a link preview, or an error's text in a log. Where a longer body is a fault, use
-/// [`LimitedBody`](crate::LimitedBody). It returns at the end of the body or at the first byte past
-/// the limit, however long that takes, and holds at most the limit plus two frames.
+/// It is for a link preview, or an error's text in a log. To pass the body on afterwards, use
+/// [`peek_prefix`]: given `&mut body`, this loses the end of the frame that it cuts. Where a longer body
+/// is a fault, use [`LimitedBody`](crate::LimitedBody). It holds at most the limit plus two frames.
+///
+/// If the size hint is over the limit, it returns as soon as the prefix is full. Otherwise it waits for
+/// the end of the body or the first byte past the limit, however long that takes.
 ///
 /// # Errors
 ///
@@ -73,30 +73,47 @@ where
     B: Body,
     B::Error: Into<BoxError>,
 {
-    let mut meter = Meter::new(limit.into(), Cap::Size);
-    let mut collector = Collector::new(meter.remaining(), &body.size_hint());
-    let mut body = pin!(body);
-    let mut until_full = |cx: &mut Context<'_>| {
-        if meter.is_exceeded() {
-            return Poll::Ready(None);
-        }
-        let room = meter.fit(usize::MAX);
-        let cut = |frame: Frame<B::Data>| match meter.count_frame(&frame) {
-            Ok(()) => into_bytes(frame),
-            Err(_) => frame.map_data(|data| copy_start(data, room)),
-        };
-        Poll::Ready(ready!(body.as_mut().poll_frame(cx)).map(|frame| frame.map(cut)))
-    };
-    let read = poll_fn(|cx| collector.poll(cx, &mut until_full)).await;
+    let start = read_start(pin!(body), limit.into()).await?;
     Ok(Prefix {
-        bytes: read.map_err(Error::from_body)?.into_data(),
-        is_complete: !meter.is_exceeded(),
+        bytes: start.buffered.into_data(),
+        is_complete: start.is_complete,
     })
 }
 
-/// A slice would keep the whole of `data` alive for as long as the prefix.
-fn copy_start(data: impl Buf, len: usize) -> Bytes {
-    let mut start = Vec::with_capacity(len);
-    start.put(data.take(len));
-    start.into()
+/// Reads the first `limit` bytes of `body`, whatever size it declares, and gives them along with a body
+/// that still has every byte and trailer.
+///
+/// It is for logging or sniffing the start of a body that is then passed on. It waits as
+/// [`read_prefix`] does, so keep it away from a stream that can fall silent, such as server-sent events.
+/// The two results share one buffer, and hold at most the limit plus two frames.
+///
+/// # Errors
+///
+/// The error of `body`, if it fails before the prefix is known. A later one comes from the replay.
+///
+/// ```
+/// use http_body_util::BodyExt;
+///
+/// # #[tokio::main] async fn main() -> Result<(), body_limit::Error> {
+/// let (start, body) = body_limit::peek_prefix(String::from("%PDF-1.7"), 4).await?;
+///
+/// assert_eq!(start.bytes(), "%PDF");
+/// assert_eq!(body.collect().await?.to_bytes(), "%PDF-1.7");
+/// # Ok(()) }
+/// ```
+pub async fn peek_prefix<B>(
+    body: B,
+    limit: impl Into<Limit>,
+) -> Result<(Prefix, ReplayBody<B>), Error>
+where
+    B: Body,
+    B::Error: Into<BoxError>,
+{
+    let mut body = Box::pin(body);
+    let start = read_start(body.as_mut(), limit.into()).await?;
+    let prefix = Prefix {
+        bytes: start.buffered.data.clone(),
+        is_complete: start.is_complete,
+    };
+    Ok((prefix, ReplayBody::new(start, body)))
 }

@@ -1,23 +1,25 @@
 //! Buffer or pass: look at a small body whole, and let a large one stream on.
 
-use std::future::poll_fn;
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use bytes::{Buf, Bytes};
 use http_body::{Body, Frame, SizeHint};
 
-use super::BufferedBody;
-use super::collect::Collector;
 use super::declared::hinted_size;
-use crate::meter::Meter;
-use crate::{BoxError, Cap, Error, Limit};
+use super::start::{Start, read_start};
+use super::{BufferedBody, into_bytes};
+use crate::{BoxError, Error, Limit};
 
 /// Reads `body` up to `limit`, and returns a body that yields the same bytes and trailers.
 ///
 /// If all of it fitted, [`ReplayBody::whole`] has it. If not, nothing is refused: what was read is
 /// replayed and the rest streams through. A body whose size hint is over the limit is not read at
-/// all. At most the limit plus two frames is held.
+/// all. At most the limit plus two frames is held. To see the start of a larger body too, use
+/// [`peek_prefix`](crate::peek_prefix).
+///
+/// It waits until the body has ended or passed the limit, so keep it away from a stream that can fall
+/// silent, such as server-sent events.
 ///
 /// # Errors
 ///
@@ -41,43 +43,40 @@ where
     B: Body,
     B::Error: Into<BoxError>,
 {
-    let mut meter: Meter = Meter::new(limit.into(), Cap::Size);
-    let mut body: Pin<Box<B>> = Box::pin(body);
-    let mut buffered: BufferedBody = BufferedBody::default();
-    let mut crossing: Option<Bytes> = None;
-
-    if meter.declare(hinted_size(&body)).is_ok() {
-        let mut collector: Collector<B::Data> =
-            Collector::new(meter.remaining(), &body.size_hint());
-        let mut until_full = |cx: &mut Context<'_>| match ready!(body.as_mut().poll_frame(cx)) {
-            Some(Ok(frame)) if meter.count_frame(&frame).is_err() => {
-                crossing = into_bytes(frame).into_data().ok();
-                Poll::Ready(None)
-            }
-            next => Poll::Ready(next),
-        };
-        buffered = poll_fn(|cx| collector.poll(cx, &mut until_full))
-            .await
-            .map_err(Error::from_body)?;
+    let (mut body, limit) = (Box::pin(body), limit.into());
+    if hinted_size(&body) > limit.as_u64() {
+        return Ok(ReplayBody {
+            buffered: BufferedBody::default(),
+            crossing: None,
+            rest: Some(body),
+        });
     }
-    Ok(ReplayBody {
-        buffered,
-        crossing,
-        rest: meter.is_exceeded().then_some(body),
-    })
+    let start = read_start(body.as_mut(), limit).await?;
+    Ok(ReplayBody::new(start, body))
 }
 
-/// The body that [`buffer_or_pass`] returns: what was read, then whatever was not.
+/// The body that [`buffer_or_pass`] and [`peek_prefix`](crate::peek_prefix) return: what was read, then
+/// whatever was not.
 #[derive(Debug)]
 #[must_use = "a body does nothing until it is read"]
 pub struct ReplayBody<B> {
     buffered: BufferedBody,
-    /// The frame that did not fit.
+    /// The part of a frame that did not fit.
     crossing: Option<Bytes>,
     rest: Option<Pin<Box<B>>>,
 }
 
 impl<B> ReplayBody<B> {
+    pub(super) fn new(start: Start<impl Buf>, rest: Pin<Box<B>>) -> Self {
+        Self {
+            buffered: start.buffered,
+            crossing: start
+                .crossing
+                .map(|mut it| it.copy_to_bytes(it.remaining())),
+            rest: (!start.is_complete).then_some(rest),
+        }
+    }
+
     /// The whole body, if it was within the limit.
     pub fn whole(&self) -> Option<&BufferedBody> {
         self.rest.is_none().then_some(&self.buffered)
@@ -135,9 +134,4 @@ pub(crate) fn hint_plus(rest: &SizeHint, held: usize) -> SizeHint {
         hint.set_upper(upper);
     }
     hint
-}
-
-/// Costs no copy when the data is `Bytes` already.
-pub(crate) fn into_bytes(frame: Frame<impl Buf>) -> Frame<Bytes> {
-    frame.map_data(|mut data| data.copy_to_bytes(data.remaining()))
 }

@@ -11,7 +11,7 @@ use super::decoder::Decoder;
 use super::{ContentEncoding, Decoding};
 use crate::body::collect::collect;
 use crate::body::declared::{declared_size, has_body, is_bodiless};
-use crate::body::replay::into_bytes;
+use crate::body::into_bytes;
 use crate::meter::{Meter, accessors};
 use crate::{BoxError, Cap, Error, Limit, LimitedBody};
 

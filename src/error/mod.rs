@@ -11,6 +11,7 @@ use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_
 use http::{Response, StatusCode};
 use http_body_util::{Full, LengthLimitError};
 
+pub(crate) use refusals::Count;
 pub use refusals::{
     BadMultipart, Corrupt, OverBudget, TooManyParts, TooManyValues, TooSlow, UnsupportedEncoding,
 };
@@ -75,9 +76,7 @@ impl Error {
             Self::TooSlow(_) => StatusCode::REQUEST_TIMEOUT,
             Self::OverBudget(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::UnsupportedEncoding(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-            Self::Body(error) if causes(&**error).any(|cause| cause.is::<LengthLimitError>()) => {
-                StatusCode::PAYLOAD_TOO_LARGE
-            }
+            Self::Body(error) if is_over_other_limit(&**error) => StatusCode::PAYLOAD_TOO_LARGE,
             Self::Corrupt(_) | Self::BadMultipart(_) | Self::Body(_) => StatusCode::BAD_REQUEST,
         }
     }
@@ -93,6 +92,33 @@ impl Error {
         response.headers_mut().insert(CONTENT_TYPE, plain);
         self.add_headers(response.headers_mut());
         response
+    }
+
+    /// Looks for any refusal of ours in `error` and its causes. It never gives an [`Error::Body`].
+    ///
+    /// It sees as far as [`BodyTooLarge::find`] does. serde_json's error and `#[error(transparent)]`
+    /// hide the error that they hold, so behind those only a size or a count is found.
+    ///
+    /// ```
+    /// use body_limit::{Error, io::LimitedReader};
+    ///
+    /// let parse = |json: &str| serde_json::from_reader::<_, Vec<u8>>(LimitedReader::new(json.as_bytes(), 4));
+    ///
+    /// assert_eq!(Error::find(&parse("[1, 2]").unwrap_err()).unwrap().status(), 413);
+    /// assert!(Error::find(&parse("[x]").unwrap_err()).is_none());
+    /// ```
+    pub fn find(error: &(dyn StdError + 'static)) -> Option<Self> {
+        let refusal = causes(error).find_map(|cause| {
+            let whole = cause.downcast_ref().and_then(Self::refusal);
+            whole
+                .or_else(|| cause.downcast_ref().copied().map(Count::refusal))
+                .or_else(|| cause.downcast_ref().copied().map(Self::TooSlow))
+                .or_else(|| cause.downcast_ref().copied().map(Self::OverBudget))
+                .or_else(|| cause.downcast_ref().cloned().map(Self::UnsupportedEncoding))
+                .or_else(|| cause.downcast_ref().copied().map(Self::Corrupt))
+                .or_else(|| cause.downcast_ref().copied().map(Self::BadMultipart))
+        });
+        refusal.or_else(|| BodyTooLarge::find(error).map(Self::TooLarge))
     }
 
     /// Takes out the wrapped body's own error, if this is an [`Error::Body`] that holds an `E`.
@@ -140,28 +166,36 @@ impl Error {
         })
     }
 
-    /// This error for a later read. The wrapped body's own cannot be copied, so it leaves its text.
+    /// This error for a later read. The wrapped body's own cannot be copied, so it leaves its text, its
+    /// status and its I/O kind.
     pub(crate) fn repeated(&self) -> Self {
-        let text = || self.source().map(ToString::to_string).unwrap_or_default();
-        self.refusal().unwrap_or_else(|| Self::Body(text().into()))
+        self.refusal().unwrap_or_else(|| {
+            let stand_in = StandIn {
+                text: self.source().map(ToString::to_string).unwrap_or_default(),
+                is_over_limit: is_over_other_limit(self),
+            };
+            Self::Body(match io_kind(self) {
+                // These ask for another try, and a loop that obeyed would never end.
+                None | Some(io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock) => {
+                    stand_in.into()
+                }
+                Some(kind) => io::Error::new(kind, stand_in).into(),
+            })
+        })
     }
 
     /// Wraps the error of an inner body. A refusal by an adapter further in keeps its identity.
     #[cold]
     pub(crate) fn from_body(error: impl Into<BoxError>) -> Self {
-        let error: BoxError = match error.into().downcast::<Self>() {
-            Ok(ours) => return *ours,
-            Err(other) => other,
-        };
-        let refusal: Option<Self> =
-            causes(&*error).find_map(|cause| cause.downcast_ref::<Self>()?.refusal());
-        refusal
-            .or_else(|| BodyTooLarge::find(&*error).map(Self::TooLarge))
-            .unwrap_or(Self::Body(error))
+        match error.into().downcast::<Self>() {
+            Ok(ours) => *ours,
+            Err(other) => Self::find(&*other).unwrap_or(Self::Body(other)),
+        }
     }
 }
 
-/// The kind is `FileTooLarge`, `TimedOut` or `InvalidData` where one of those fits.
+/// A refusal has the kind `FileTooLarge`, `TimedOut` or `InvalidData` where one of those fits. An
+/// [`Error::Body`] has that of the first `io::Error` among its causes.
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         let kind: io::ErrorKind = match error {
@@ -171,10 +205,32 @@ impl From<Error> for io::Error {
             Error::UnsupportedEncoding(_) | Error::Corrupt(_) | Error::BadMultipart(_) => {
                 io::ErrorKind::InvalidData
             }
-            Error::OverBudget(_) | Error::Body(_) => io::ErrorKind::Other,
+            Error::OverBudget(_) | Error::Body(_) => {
+                io_kind(&error).unwrap_or(io::ErrorKind::Other)
+            }
         };
         Self::new(kind, error)
     }
+}
+
+/// What later reads are given for a wrapped body's own error.
+#[derive(Debug, thiserror::Error)]
+#[error("{text}")]
+struct StandIn {
+    text: String,
+    is_over_limit: bool,
+}
+
+/// Whether `error` comes from `http_body_util::Limited`.
+fn is_over_other_limit(error: &(dyn StdError + 'static)) -> bool {
+    causes(error).any(|cause| {
+        let stand_in = cause.downcast_ref::<StandIn>();
+        cause.is::<LengthLimitError>() || stand_in.is_some_and(|it| it.is_over_limit)
+    })
+}
+
+fn io_kind(error: &(dyn StdError + 'static)) -> Option<io::ErrorKind> {
+    causes(error).find_map(|cause| cause.downcast_ref().map(io::Error::kind))
 }
 
 /// `error` and everything under it.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use http::HeaderValue;
 
-use crate::Limit;
+use crate::{Error, Limit};
 
 /// The rule of the server's pace that a body broke.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -100,29 +100,48 @@ pub enum Corrupt {
 
 /// A `multipart/form-data` body has more parts than are allowed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("multipart form has more parts than the limit of {limit}")]
-pub struct TooManyParts {
-    pub(crate) limit: usize,
-}
+#[error("multipart form has more parts than the limit of {}", self.limit())]
+pub struct TooManyParts(#[source] Count);
 
 impl TooManyParts {
     /// The most parts that are allowed.
     pub const fn limit(&self) -> usize {
-        self.limit
+        self.0.limit()
     }
 }
 
 /// A JSON body has more values than are allowed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("JSON has more values than the limit of {limit}")]
-pub struct TooManyValues {
-    pub(crate) limit: usize,
-}
+#[error("JSON has more values than the limit of {}", self.limit())]
+pub struct TooManyValues(#[source] Count);
 
 impl TooManyValues {
     /// The most values that are allowed.
     pub const fn limit(&self) -> usize {
-        self.limit
+        self.0.limit()
+    }
+}
+
+/// The limit on a count, offered as its refusal's source for the reason that `Excess` gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the count may not exceed {}", self.limit())]
+#[allow(dead_code, reason = "only some features count")]
+pub(crate) enum Count {
+    Parts(usize),
+    Values(usize),
+}
+
+impl Count {
+    const fn limit(self) -> usize {
+        let (Self::Parts(limit) | Self::Values(limit)) = self;
+        limit
+    }
+
+    pub(crate) fn refusal(self) -> Error {
+        match self {
+            Self::Parts(_) => Error::TooManyParts(TooManyParts(self)),
+            Self::Values(_) => Error::TooManyValues(TooManyValues(self)),
+        }
     }
 }
 

@@ -90,6 +90,11 @@ impl BodyTooLarge {
     ///
     /// It sees through boxes, [`io::Error`], `#[error(transparent)]`, and the errors of hyper, axum,
     /// reqwest and serde_json. For a `Box<dyn Error>` or an `anyhow::Error`, pass `&*error`.
+    /// [`Error::find`](crate::Error::find) finds our other refusals too.
+    ///
+    /// When a body is *sent* over HTTP/2, hyper drops its error and reports only a reset, so there is
+    /// nothing to find. A proxy that forwards uploads should use the server layer, which answers 413
+    /// whatever the handler makes of that reset.
     pub fn find(error: &(dyn StdError + 'static)) -> Option<Self> {
         causes(error).find_map(|cause| cause.downcast_ref().copied().map(Self))
     }

@@ -8,8 +8,7 @@ use http_body::{Body, SizeHint};
 
 use super::format::Records;
 use super::frames::FrameWatcher;
-use crate::body::PolledFrame;
-use crate::body::replay::into_bytes;
+use crate::body::{PolledFrame, into_bytes};
 use crate::{BoxError, Error};
 
 pin_project_lite::pin_project! {

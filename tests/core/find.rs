@@ -107,3 +107,51 @@ fn other_errors_are_not_mistaken_for_it() {
         None
     );
 }
+
+#[test]
+fn any_refusal_is_found_and_a_failure_of_the_source_is_not() {
+    use body_limit::{BadMultipart, Corrupt, Error, TooSlow};
+    let refusals: [(BoxError, u16); 5] = [
+        (ours().into(), 413),
+        (Error::Corrupt(Corrupt::CutOff).into(), 400),
+        (Error::Body(ours().into()).into(), 413),
+        (TooSlow::MinRate(1).into(), 408),
+        (BadMultipart::NoBoundary.into(), 400),
+    ];
+    for (refusal, status) in refusals {
+        let found = Error::find(&axum::Error::new(io::Error::other(refusal))).unwrap();
+        assert!(found.status() == status && !matches!(found, Error::Body(_)));
+    }
+    let broken = Error::Body(crate::support::script::failure().into());
+    assert!(Error::find(&broken).is_none());
+}
+
+#[tokio::test]
+async fn a_source_keeps_its_kind_through_a_stream_reader() {
+    use futures_util::stream;
+    use http_body_util::{BodyExt, StreamBody};
+    use tokio::io::AsyncReadExt;
+
+    let wrapped = |kind| axum::Error::new(io::Error::from(kind)).into();
+    let sources: [(BoxError, _); 3] = [
+        (
+            io::Error::from(io::ErrorKind::TimedOut).into(),
+            io::ErrorKind::TimedOut,
+        ),
+        (
+            wrapped(io::ErrorKind::ConnectionReset),
+            io::ErrorKind::ConnectionReset,
+        ),
+        ("no kind".into(), io::ErrorKind::Other),
+    ];
+    for (source, kind) in sources {
+        let body = StreamBody::new(stream::iter([Err::<http_body::Frame<&[u8]>, _>(source)]));
+        let chunks = LimitedBody::new(body, 9).into_data_stream();
+        let error = tokio_util::io::StreamReader::new(chunks)
+            .read_u8()
+            .await
+            .unwrap_err();
+        assert_eq!(error.kind(), kind);
+        assert!(matches!(error.downcast(), Ok(body_limit::Error::Body(_))));
+    }
+}

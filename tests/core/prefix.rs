@@ -2,14 +2,14 @@
 
 use std::io;
 
-use body_limit::{Error, LimitedBody, read_prefix};
+use body_limit::{Error, LimitedBody, peek_prefix, read_prefix};
 use bytes::{Buf, Bytes};
 use futures_util::stream;
 use http_body::Frame;
 use http_body_util::{Full, StreamBody};
 
 use crate::support::heap::measure;
-use crate::support::script::{Frames, Script, Step, data, run, split};
+use crate::support::script::{Frames, Script, Step, data, drain, run, split, trailers};
 use crate::support::{KIB, MIB, for_seeds, pattern};
 
 #[test]
@@ -107,4 +107,57 @@ fn a_downcast_that_fails_gives_the_error_back() {
         error.downcast::<io::Error>(),
         Err(Error::TooLarge(_))
     ));
+}
+
+#[test]
+fn a_full_prefix_does_not_wait_if_the_hint_shows_that_more_is_coming() {
+    let mut script = Script::new([data("ab"), data("c"), Step::Fail]).hinting(100);
+    let prefix = run(read_prefix(&mut script, 3)).unwrap();
+    assert_eq!((&*prefix.text(), prefix.is_complete()), ("abc", false));
+    assert_eq!(script.polls, 2);
+}
+
+#[test]
+fn a_peek_gives_the_start_and_leaves_every_byte_and_trailer() {
+    for_seeds(300, |rng| {
+        let limit = rng.choice([0, 1, 512, 5000]).unwrap();
+        let len = rng
+            .choice([0, limit / 2, limit, limit + 1, 3 * limit])
+            .unwrap();
+        let (input, has_trailers) = (pattern(len), rng.bool());
+        let mut steps = split(rng, &input);
+        steps.extend(has_trailers.then_some(Step::Trailers));
+        let script = Script::new(steps).hinting(rng.choice([0, len as u64]).unwrap());
+        let (prefix, mut body) = run(peek_prefix(script, limit as u64)).unwrap();
+        assert_eq!(prefix.bytes(), &input[..len.min(limit)]);
+        assert_eq!(
+            [prefix.is_complete(), body.whole().is_some()],
+            [len <= limit; 2]
+        );
+        let seen = run(drain(&mut body));
+        assert_eq!(
+            (seen.data, seen.trailers),
+            (input, has_trailers.then(trailers))
+        );
+        assert!(seen.error.is_none());
+    });
+}
+
+#[test]
+fn a_peek_keeps_the_size_and_leaves_a_later_failure_to_the_body() {
+    let frames = Frames {
+        rest: pattern(4 * MIB).into(),
+        frame: 5000,
+        declared: true,
+    };
+    let ((_, body), heap) = measure(|| run(peek_prefix(frames, MIB as u64)).unwrap());
+    assert_eq!(
+        http_body::Body::size_hint(&body).exact(),
+        Some(4 * MIB as u64)
+    );
+    assert!(heap.peak <= MIB + 2 * 5000, "{heap:?}");
+
+    let (_, mut body) = run(peek_prefix(Script::new([data("abc"), Step::Fail]), 2)).unwrap();
+    let seen = run(drain(&mut body));
+    assert!(seen.data == b"abc" && matches!(seen.error, Some(Error::Body(_))));
 }

@@ -233,3 +233,41 @@ async fn the_wrapped_bodys_own_error_can_be_taken_out_and_is_then_repeated_as_te
     let cause = std::error::Error::source(&second).unwrap();
     assert_eq!(cause.to_string(), "scripted failure");
 }
+
+#[test]
+fn a_failed_source_keeps_its_status_and_kind_at_every_read() {
+    use std::io::{self, ErrorKind};
+
+    use body_limit::BoxError;
+    use body_limit::decode::{Coding, DecodedBody, Decoding};
+    use http_body_util::{BodyExt, Limited};
+
+    let failing = |kind: ErrorKind| {
+        let fail = move |_| BoxError::from(io::Error::from(kind));
+        Script::new([Step::Fail]).map_err(fail).boxed_unsync()
+    };
+    let (timed_out, other) = (ErrorKind::TimedOut, ErrorKind::Other);
+    for (source, status, kinds) in [
+        (
+            Limited::new(Script::of("abc"), 2).boxed_unsync(),
+            413,
+            [other; 2],
+        ),
+        (failing(timed_out), 400, [timed_out; 2]),
+        (
+            failing(ErrorKind::Interrupted),
+            400,
+            [ErrorKind::Interrupted, other],
+        ),
+    ] {
+        let request = http::Request::post("/").header("content-encoding", "gzip");
+        let decoding = Decoding::new([Coding::Gzip], 9);
+        let mut body =
+            DecodedBody::from_request(request.body(source).unwrap(), 9, decoding).unwrap();
+        for kind in [kinds[0], kinds[1], kinds[1]] {
+            let error = run(body.frame()).unwrap().unwrap_err();
+            assert_eq!(error.status(), status);
+            assert_eq!(io::Error::from(error).kind(), kind);
+        }
+    }
+}

@@ -172,3 +172,26 @@ async fn utf16_does_not_lift_the_count() {
         assert!(error.contains("TooManyValues"), "{error}");
     }
 }
+
+#[tokio::test]
+async fn a_count_is_found_behind_a_json_parser() {
+    use body_limit::reqwest::ResponseExt;
+    let records = Records::json_values(2);
+    let response = reqwest::Response::from(http::Response::new("[1,2,3]"));
+    let download = response.limit_records(records).json::<Value>().await;
+    let file = serde_json::from_reader::<_, Value>(records.reader(&b"[1,2,3]"[..]));
+    for found in [
+        Error::find(&download.unwrap_err()),
+        Error::find(&file.unwrap_err()),
+    ] {
+        assert!(matches!(found, Some(Error::TooManyValues(it)) if it.limit() == 2));
+    }
+
+    let no_parts = body_limit::records::MultipartLimits::new().parts(0);
+    let form = crate::form_records(no_parts, "multipart/form-data; boundary=edge");
+    let part = crate::part("name=a", "x");
+    let mut reader = form.unwrap().unwrap().reader(part.as_bytes());
+    let error =
+        serde_json::Error::io(std::io::copy(&mut reader, &mut std::io::sink()).unwrap_err());
+    assert!(matches!(Error::find(&error), Some(Error::TooManyParts(it)) if it.limit() == 0));
+}

@@ -5,7 +5,7 @@ mod hiding;
 use hiding::Hiding;
 
 use crate::check::{Check, Stop};
-use crate::{Error, TooManyValues};
+use crate::error::Count;
 
 /// The scanner's states. Each is also the place, in a row of [`NEXT`], of the state that follows it,
 /// so a step is one shift and no branch. The odd ones are those in which a value has just begun.
@@ -112,7 +112,7 @@ impl Check for Values {
             let passed = self.pass(block);
             offset += passed as u64;
             if passed < block.len() {
-                let error = Error::TooManyValues(TooManyValues { limit: self.limit });
+                let error = Count::Values(self.limit).refusal();
                 return Err(Stop { at: offset, error });
             }
         }

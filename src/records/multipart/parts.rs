@@ -8,8 +8,9 @@ use super::head::{CRLF, Head, HeadEnd};
 use super::limits::MultipartLimits;
 use super::search::find;
 use crate::check::{Check, Stop};
+use crate::error::Count;
 use crate::records::span::Span;
-use crate::{BadMultipart, Cap, Error, Limit, TooManyParts, UnsupportedEncoding};
+use crate::{BadMultipart, Cap, Error, Limit, UnsupportedEncoding};
 
 /// Looks for delimiters everywhere, heads included, so that no odd part can hide those after it.
 #[derive(Debug)]
@@ -149,7 +150,7 @@ impl Parts {
 
     fn begin_part(&mut self, offset: u64) -> Result<(), Stop> {
         if self.count == self.limits.parts {
-            return Err(self.refuse(Error::TooManyParts(TooManyParts { limit: self.count })));
+            return Err(self.refuse(Count::Parts(self.count).refusal()));
         }
         self.count += 1;
         self.content = NO_CONTENT;
