@@ -7,7 +7,7 @@
 use axum::Router;
 use axum::body::Body;
 use axum::extract::State;
-use axum::http::{Response, StatusCode, Uri, header, uri::PathAndQuery};
+use axum::http::{HeaderMap, Response, StatusCode, Uri, Version, header, uri::PathAndQuery};
 use axum::routing::get;
 use body_limit::{BoxError, Limit, ReplayBody, buffer_or_pass};
 use tokio::net::TcpListener;
@@ -48,6 +48,12 @@ async fn proxy(
     let (mut head, body) = Response::from(response).into_parts();
     head.headers.remove(header::CONNECTION);
     head.headers.remove(header::TRANSFER_ENCODING);
+    // An HTTP/1.0 answer ends by closing, so our client would take a cut body for a whole one.
+    head.version = Version::default();
+    // Buffering waits for the body, and an event stream would never get through.
+    if !is_text(&head.headers) {
+        return Ok(Response::from_parts(head, Body::new(body)));
+    }
 
     let body: ReplayBody<reqwest::Body> = buffer_or_pass(body, Limit::kib(64))
         .await
@@ -61,6 +67,21 @@ async fn proxy(
         head,
         text.replace("http://", "https://").into(),
     ))
+}
+
+/// Whether this is a document that could be rewritten. One with no type may turn out to be.
+fn is_text(headers: &HeaderMap) -> bool {
+    let is_document = |label: &str| {
+        let name = label.split(';').next().unwrap_or(label).trim();
+        match name.to_ascii_lowercase().rsplit_once(['/', '+']) {
+            Some((_, "json" | "xml" | "javascript")) => true,
+            Some(("text", kind)) => kind != "event-stream",
+            _ => false,
+        }
+    };
+    let label = headers.get(header::CONTENT_TYPE);
+    !headers.contains_key(header::CONTENT_ENCODING)
+        && label.is_none_or(|label| label.to_str().is_ok_and(is_document))
 }
 
 fn bad_gateway(error: impl std::error::Error) -> StatusCode {
