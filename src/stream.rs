@@ -58,8 +58,8 @@ where
     D: AsRef<[u8]>,
     E: Into<BoxError>,
 {
-    /// Reads the rest of the stream into one buffer. Each chunk is copied in and freed as it arrives,
-    /// so the heap held is at most the limit plus two chunks.
+    /// Reads the rest of the stream into one buffer. The heap held is at most the limit plus two chunks,
+    /// as with [`LimitedBody::bytes`](crate::LimitedBody::bytes).
     ///
     /// # Errors
     ///

@@ -1,21 +1,15 @@
 //! Gathers frames into one buffer, in memory that does not depend on how they were split.
 
-use std::mem;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
-use bytes::{Buf, BufMut, Bytes};
+use bytes::Buf;
 use http::HeaderMap;
 use http_body::{Body, Frame, SizeHint};
 
 use super::BufferedBody;
+use super::store::Store;
 
-/// What may be reserved on the sender's word alone.
-const TRUSTED: u64 = 64 * 1024;
-/// What is reserved at first for a body of unknown size.
-const UNKNOWN: u64 = 4 * 1024;
-/// The buffer is never more than this many times what has arrived, beyond the first reservation.
-const GROWTH: u64 = 4;
 /// Empty frames use up no limit, so a run of them must not keep the thread.
 const EMPTY_FRAMES_PER_YIELD: u32 = 64;
 
@@ -61,22 +55,18 @@ impl<B: Body, T> Future for Collect<B, B::Data, T> {
 /// The state of [`collect`], for a caller that stops before the body ends.
 #[derive(Debug)]
 pub(crate) struct Collector<D> {
-    /// The first frame, which is copied only if a second one comes.
-    lone: Option<D>,
-    buffer: Vec<u8>,
+    /// The latest frame, if it is the first or may be adopted. A lone frame is never copied.
+    latest: Option<D>,
+    store: Store,
     trailers: Option<Box<HeaderMap>>,
-    room: u64,
-    hinted: Option<u64>,
 }
 
 impl<D: Buf> Collector<D> {
     pub(crate) fn new(room: u64, hint: &SizeHint) -> Self {
         Self {
-            lone: None,
-            buffer: Vec::new(),
+            latest: None,
+            store: Store::new(room, hint.upper()),
             trailers: None,
-            room,
-            hinted: hint.upper(),
         }
     }
 
@@ -108,22 +98,27 @@ impl<D: Buf> Collector<D> {
 
     #[inline]
     fn push(&mut self, data: D) {
-        if data.remaining() > self.buffer.capacity() - self.buffer.len() {
-            if self.buffer.is_empty() && self.lone.is_none() {
-                self.lone = Some(data);
-                return;
-            }
-            self.make_room(data.remaining());
+        self.store_latest();
+        if self.store.is_empty() || self.store.may_adopt(data.remaining()) {
+            self.latest = Some(data);
+        } else {
+            self.store.copy(data);
         }
-        self.buffer.put(data);
     }
 
     /// Takes in a part of a frame. A slice would keep the whole frame alive.
     pub(crate) fn copy(&mut self, data: impl Buf) {
-        if data.remaining() > self.buffer.capacity() - self.buffer.len() {
-            self.make_room(data.remaining());
+        if data.has_remaining() {
+            self.store_latest();
+            self.store.copy(data);
         }
-        self.buffer.put(data);
+    }
+
+    #[inline]
+    fn store_latest(&mut self) {
+        if let Some(latest) = self.latest.take() {
+            self.store.adopt(latest);
+        }
     }
 
     fn keep_trailers(&mut self, frame: Frame<D>) {
@@ -132,46 +127,13 @@ impl<D: Buf> Collector<D> {
         }
     }
 
-    #[inline(never)]
-    fn make_room(&mut self, additional: usize) {
-        let lone: Option<D> = self.lone.take();
-        let held: usize = self.buffer.len() + lone.as_ref().map_or(0, D::remaining);
-        let capacity: u64 = self.capacity_for(held as u64 + additional as u64);
-        let capacity: usize = usize::try_from(capacity).unwrap_or(usize::MAX);
-        self.buffer.reserve_exact(capacity - self.buffer.len());
-        if let Some(first) = lone {
-            self.buffer.put(first);
-        }
-    }
-
-    /// Sizes are counted down from the final one, not up from the first, so that the last step
-    /// lands on it exactly and an allocator that cannot grow in place moves only a quarter of it.
-    fn capacity_for(&self, needed: u64) -> u64 {
-        let (mut capacity, free) = match self.hinted {
-            Some(hinted) if hinted >= needed => (hinted.min(self.room), TRUSTED),
-            _ => (self.room, UNKNOWN),
-        };
-        let allowed: u64 = needed.saturating_mul(GROWTH).max(free);
-        while capacity > allowed {
-            capacity = capacity.div_ceil(GROWTH);
-        }
-        capacity.max(needed)
-    }
-
     #[inline]
     pub(crate) fn finish(&mut self) -> BufferedBody {
-        let data: Bytes = match self.lone.take() {
-            Some(mut lone) => lone.copy_to_bytes(lone.remaining()),
-            None => {
-                // `Bytes` allocates a small header to keep spare capacity. In a buffer that is all
-                // but full, that header is what would take the heap over the limit.
-                if self.buffer.capacity() - self.buffer.len() < 64 {
-                    self.buffer.shrink_to_fit();
-                }
-                mem::take(&mut self.buffer).into()
-            }
+        let data = match self.latest.take() {
+            Some(mut lone) if self.store.is_empty() => lone.copy_to_bytes(lone.remaining()),
+            last => self.store.finish(last),
         };
-        let trailers: Option<Box<HeaderMap>> = self.trailers.take();
+        let trailers = self.trailers.take();
         BufferedBody { data, trailers }
     }
 }

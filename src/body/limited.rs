@@ -82,12 +82,13 @@ impl<B: Body> LimitedBody<B> {
 
     /// Reads the rest of the body into one buffer, dropping any trailers.
     ///
-    /// Each frame is copied in and freed as it arrives, so the heap held is at most the limit plus
-    /// two frames however the sender splits the body. A lone frame is returned without a copy.
-    /// Whatever size was declared, at most 64 KiB or four times what has arrived is reserved.
+    /// The heap held is at most the limit plus two frames, however the sender splits the body. Whatever
+    /// size was declared, at most 64 KiB or four times what has arrived is reserved. The result holds at
+    /// most twice its size, unless it came as one frame, which is returned without a copy.
     ///
-    /// That bound has a price under glibc's allocator: many bodies of a MiB or more at once take more
-    /// CPU time and resident memory than with `collect`. `docs/benchmarks.md` has figures and a remedy.
+    /// A body under about half the limit, and under 32 MiB, is kept in pieces and joined once. That
+    /// costs a busy server about what `collect` does. A larger one has to grow a single buffer, which
+    /// can take half as much CPU time and resident memory again, so set the limit well above the usual body.
     ///
     /// # Errors
     ///

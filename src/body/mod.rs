@@ -14,6 +14,7 @@ mod limited;
 mod prefix;
 pub(crate) mod replay;
 mod start;
+mod store;
 
 use bytes::{Buf, Bytes};
 use http_body::Frame;

@@ -1,12 +1,14 @@
 //! What the adapters allocate.
 
+use std::convert::Infallible;
 use std::io::{self, BufRead, Read};
-use std::pin::pin;
-use std::task::{Context, Waker};
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll, Waker};
 
 use body_limit::io::{LimitedReader, LimitedWriter};
 use body_limit::{Limit, LimitedBody};
 use bytes::Bytes;
+use http_body::{Body, Frame, SizeHint};
 use http_body_util::{BodyExt, Limited};
 
 use crate::support::heap::measure;
@@ -89,6 +91,101 @@ fn any_framing_stays_within_the_limit_plus_two_frames() {
             "limit {limit}, frame {frame}, {heap:?}"
         );
     });
+}
+
+/// Frames of `sizes` from `input`, each alone in a new buffer with `slack` halves of its size to spare.
+struct Cut<I> {
+    input: Bytes,
+    sizes: I,
+    slack: usize,
+    hint: SizeHint,
+}
+
+impl<I: Iterator<Item = usize> + Unpin> Body for Cut<I> {
+    type Data = Bytes;
+    type Error = Infallible;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
+        let len = self.sizes.next().unwrap().min(self.input.len());
+        let mut buffer = Vec::with_capacity(len + len * self.slack / 2);
+        buffer.extend_from_slice(&self.input.split_to(len));
+        Poll::Ready((len > 0).then(|| Ok(Frame::data(buffer.into()))))
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.hint
+    }
+}
+
+#[test]
+fn pieces_stay_within_the_limit_when_they_are_joined_or_give_way_to_one_buffer() {
+    let input = Bytes::from(pattern(4 * MIB));
+    let _shared_before_it_is_measured = input.clone();
+    for_seeds(1000, |rng| {
+        let (limit, slack) = (rng.usize(..4 * MIB), rng.usize(..6));
+        let len = rng.usize(limit / 4..=limit) / rng.usize(1..3);
+        let sizes = [8, 14, 17].map(|bits| rng.usize(1..1 << bits) + 40);
+        let hint = match rng.u8(..4) {
+            0 => SizeHint::new(),
+            1 => SizeHint::with_exact(rng.u64(..=limit as u64)),
+            _ => SizeHint::with_exact(len as u64),
+        };
+        let body = Cut {
+            input: input.slice(..len),
+            sizes: std::iter::repeat_with(|| sizes[rng.usize(..3)]),
+            slack,
+            hint,
+        };
+        let (bytes, heap) = measure(|| run(LimitedBody::new(body, limit as u64).bytes()).unwrap());
+        assert!(bytes == input[..len]);
+        let two_frames = sizes.into_iter().max().unwrap() * (2 + slack) + 128;
+        assert!(heap.peak <= limit + two_frames, "{limit} {heap:?}");
+        assert!(
+            heap.peak <= (64 * KIB).max(4 * len) + two_frames,
+            "{len} {heap:?}"
+        );
+    });
+}
+
+#[test]
+fn a_stored_result_holds_at_most_twice_its_size() {
+    let input = Bytes::from(pattern(33 * MIB));
+    let _shared_before_it_is_measured = input.clone();
+    for limit in [70 * KIB, MIB, 16 * MIB, 200 * MIB] {
+        for len in [2, 100, 5000, 17_000, 500_000, 600_000, 7_900_000, 33 * MIB] {
+            let body = Frames::new(input.slice(..len.min(limit)), (len / 2).min(16 * KIB));
+            let (bytes, heap) = measure(|| run(LimitedBody::new(body, limit as u64).bytes()));
+            assert!(
+                heap.live as usize <= 2 * bytes.unwrap().len(),
+                "{limit} {len} {heap:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_body_far_under_its_limit_grows_no_large_buffer_and_its_frames_are_copied_once() {
+    let frames = |declared| Frames {
+        rest: pattern(MIB).into(),
+        frame: 64 * KIB,
+        declared,
+    };
+    let usage = [true, false].map(frames).map(|body| {
+        let (bytes, heap) = measure(|| run(LimitedBody::new(body, Limit::mib(16)).bytes()));
+        assert!(bytes.unwrap() == pattern(MIB));
+        // The pieces, and the result at its exact size.
+        assert!(
+            (2 * MIB..2 * MIB + 64 * KIB).contains(&heap.peak),
+            "{heap:?}"
+        );
+        assert!((heap.live as usize) < MIB + 64, "{heap:?}");
+        heap.allocations
+    });
+    // Each of the 16 frames is one allocation, and a second if it is copied into a piece.
+    assert!(usage[0] < 24 && usage[1] > 32, "{usage:?}");
 }
 
 #[test]
