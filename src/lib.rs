@@ -20,7 +20,7 @@
 //! 3. **The client is told.** Behind the server layer, it can read the 413 while still uploading.
 //! 4. **The verdict depends on the bytes**, never on how they were split into frames or packets.
 //! 5. **It is safe to leave on.** A request within its limits is served as it would be without it,
-//!    and counting allocates nothing for a frame or a read.
+//!    and the adapters allocate nothing for a frame or a read.
 //!
 //! # Where to look
 //!

@@ -72,6 +72,16 @@ fn one_byte_frames_cost_axums_extractor_under_three_times_their_size() {
 }
 
 #[test]
+fn a_short_body_of_one_byte_frames_costs_three_times_its_size_and_a_constant() {
+    for len in [100, 3000, 4200, 5000, 8300, 20_000, 100_000, 300_000] {
+        let body = Body::new(Frames::new(vec![0; len], 1));
+        let (response, heap) = measure(|| run(call(&collecting(), post("/", body))));
+        assert_eq!(*response.body(), len.to_string());
+        assert!(heap.peak < 3 * len + 256 * KIB, "{len} {heap:?}");
+    }
+}
+
+#[test]
 fn small_frames_do_not_keep_the_buffers_that_they_were_cut_from() {
     let slice = |_| Ok::<_, Infallible>(Bytes::from(vec![0; 16 * KIB]).slice(..125));
     let body = Body::from_stream(stream::iter(0..2000).map(slice));
@@ -207,6 +217,48 @@ fn padded_chunk_sizes_do_not_multiply_memory() {
         measure(|| runtime.block_on(async { soon(tokio::task::spawn_blocking(client)).await }));
     assert_eq!(&status.unwrap().unwrap(), b"HTTP/1.1 200");
     assert!(used.peak <= 4 * MIB, "{} MiB", used.peak / MIB);
+}
+
+/// The server's peak heap while axum's extractor collects a chunked upload of `wire`.
+fn peak_for_chunks(wire: String) -> usize {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .unwrap();
+    let app = Router::new()
+        .fallback(|_: Bytes| async {})
+        .layer(axum::extract::DefaultBodyLimit::disable())
+        .layer(BodyLimitLayer::new(Limit::mib(8)));
+    let address = runtime.block_on(serve_axum(app));
+    let wire: &str = &wire;
+    std::thread::scope(|scope| {
+        let (done, is_done) = tokio::sync::oneshot::channel();
+        scope.spawn(move || {
+            let mut socket = std::net::TcpStream::connect(address).unwrap();
+            let head = "POST / HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n";
+            write!(socket, "{head}{wire}0\r\n\r\n").unwrap();
+            let mut status = [0; 12];
+            socket.read_exact(&mut status).unwrap();
+            done.send(status).unwrap();
+        });
+        let (status, heap) = measure(|| runtime.block_on(is_done));
+        assert_eq!(&status.unwrap(), b"HTTP/1.1 200");
+        heap.peak
+    })
+}
+
+#[test]
+fn alternating_dense_and_padded_chunks_cost_three_times_their_size_and_a_constant() {
+    let chunk = |padding| format!("{}1000\r\n{}\r\n", "0".repeat(padding), "x".repeat(4096));
+    for (dense, padded) in [(24, 1), (48, 1), (52, 1), (100, 1), (100, 2), (200, 4)] {
+        let turn = chunk(0).repeat(dense) + &chunk(420 * KIB).repeat(padded);
+        let turns = 1024 / (dense + padded);
+        let (peak, body) = (
+            peak_for_chunks(turn.repeat(turns)),
+            turns * (dense + padded) * 4096,
+        );
+        assert!(peak <= 3 * body + 2 * MIB, "{dense}, {padded}: {peak}");
+    }
 }
 
 #[tokio::test(start_paused = true)]

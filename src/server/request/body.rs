@@ -22,10 +22,10 @@ pin_project_lite::pin_project! {
     /// and such a loop in a task of its own, or over a broken connection, is given an end of stream.
     ///
     /// Frames under 4 KiB are copied after the first eight, so that they do not keep the connection's
-    /// buffers alive. In a chunked HTTP/1 upload, so are those under 128 KiB while the reader still
-    /// holds an earlier one. For a reader that has been keeping its frames for the last 3,000 or so,
-    /// they are also merged, which can delay one under 256 bytes by 50 ms. A reader that streams is
-    /// never delayed.
+    /// buffers alive. In a chunked HTTP/1 upload, so are those under 128 KiB if the reader still holds
+    /// an earlier one and the buffers are arriving less than half full. For a reader that has been
+    /// keeping its frames for the last 3,000 or so, they are also merged, which can delay one under 256
+    /// bytes by 50 ms. A reader that streams is never delayed.
     pub struct RequestBody<B> {
         #[pin]
         content: Content<B>,

@@ -5,6 +5,7 @@
 //! reader, and no other, small frames are merged.
 
 mod copier;
+mod read_buffers;
 
 use std::mem;
 use std::sync::Arc;
@@ -13,12 +14,13 @@ use std::task::{Context, Poll};
 use bytes::Bytes;
 use copier::{Copier, SMALL};
 use http_body::SizeHint;
+use read_buffers::ReadBuffers;
 
 use super::tie::tie;
 use crate::body::PolledFrame;
 
 /// A chunked upload can pad each size line until a frame has a 400 KiB read buffer to itself. So
-/// there, a reader may keep no frame uncopied but one, unless it is too large for that to matter.
+/// there, a frame under this size is copied unless the reader can afford to keep that buffer.
 const SMALL_IF_CHUNKED: usize = 128 * 1024;
 /// This many small frames pass untouched, so that the usual body is never copied.
 const FREE_FRAMES: u8 = 8;
@@ -29,8 +31,9 @@ pub(crate) struct Compactor {
     copy_below: usize,
     /// The small frames that may still pass untouched.
     free_frames: u8,
-    /// Shared with the latest larger frame, for as long as the reader holds that.
+    /// Shared with each larger frame, for as long as the reader holds that.
     lent: Option<Arc<()>>,
+    read_buffers: ReadBuffers,
     copier: Option<Box<Copier>>,
 }
 
@@ -103,12 +106,14 @@ impl Compactor {
         }
         // At this size, learning when the frame is dropped costs less than copying it.
         let lent = self.lent.get_or_insert_default();
-        let is_returned = Arc::strong_count(lent) == 1;
-        if is_returned {
-            *data = tie(mem::take(data), lent.clone());
-            self.free_frames = 0;
+        if Arc::strong_count(lent) == 1 {
+            self.read_buffers = ReadBuffers::starting_with(data);
+        } else if !self.read_buffers.admit(data) {
+            return false;
         }
-        is_returned
+        *data = tie(mem::take(data), lent.clone());
+        self.free_frames = 0;
+        true
     }
 
     /// Whether everything taken from the source has been passed on.
@@ -162,6 +167,42 @@ mod tests {
         assert_eq!(copied(8192, |at| at == 16), [17, 18, 19]);
         assert_eq!(copied(SMALL_IF_CHUNKED, |_| true), [0; 0]);
         assert_eq!(copied(SMALL - 1, |_| false), Vec::from_iter(8..20));
+    }
+
+    /// For a reader that keeps everything, and read buffers with the given numbers of 4 KiB chunks: the
+    /// bytes that were copied, and the buffers that are kept alive.
+    fn collected(chunks_in_buffers: &[usize]) -> (usize, usize) {
+        let (mut compactor, mut kept, mut copied) = (Compactor::new(true), Vec::new(), 0);
+        let read = |_| Bytes::from(vec![0; 408 * 1024]);
+        let buffers: Vec<Bytes> = chunks_in_buffers.iter().map(read).collect();
+        for (buffer, &chunks) in buffers.iter().zip(chunks_in_buffers) {
+            for framed in buffer.chunks(SMALL + 8).take(chunks) {
+                let chunk = buffer.slice_ref(&framed[..SMALL]);
+                let frame = next(&mut compactor, &chunk);
+                copied += SMALL * usize::from(frame.as_ptr() != chunk.as_ptr());
+                kept.push(frame);
+            }
+        }
+        (copied, buffers.iter().filter(|it| !it.is_unique()).count())
+    }
+
+    #[test]
+    fn full_read_buffers_are_kept_and_padded_ones_are_not() {
+        assert_eq!(collected(&[100; 20]), (0, 20));
+        assert_eq!(collected(&[52; 20]), (0, 20));
+        assert_eq!(collected(&[1; 200]), (199 * SMALL, 1));
+    }
+
+    #[test]
+    fn any_mix_of_full_and_padded_read_buffers_keeps_twice_the_body_and_one_buffer() {
+        for seed in 0..100 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let choices = [1, rng.usize(1..100), rng.usize(1..100)];
+            let chunks = Vec::from_iter((0..30).map(|_| choices[rng.usize(..3)]));
+            let (copied, buffers) = collected(&chunks);
+            let body = SMALL * chunks.iter().sum::<usize>();
+            assert!(copied + (buffers - 1) * 408 * 1024 <= 2 * body, "{seed}");
+        }
     }
 
     #[test]
