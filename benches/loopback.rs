@@ -1,7 +1,7 @@
 //! A server's CPU time and peak memory over real connections. It reads `/proc`, so it needs Linux.
 //!
-//! Each server is a process with one thread, so that it has a heap of its own and no client's work
-//! is counted.
+//! Each server is a process with two worker threads, so that it has a heap of its own and no client's
+//! work is counted.
 
 mod work;
 
@@ -28,9 +28,23 @@ use work::support::{KIB, MIB, pattern};
 use work::{runtime, size, table, wanted};
 
 const LIMIT: usize = 16 * MIB;
-const SIZES: [usize; 5] = [KIB, 64 * KIB, MIB, 4 * MIB, LIMIT];
-const HANDLERS: [&str; 4] = ["collect", "extract", "buffer", "stream"];
-const LIMITERS: [&str; 3] = ["none", "peer", "ours"];
+const TINY: [usize; 2] = [KIB, KIB];
+const SMALL: [usize; 2] = [16 * KIB, 512 * KIB];
+const MIXED: [usize; 2] = [128 * KIB, 6 * MIB];
+const NEAR_LIMIT: [usize; 2] = [12 * MIB, LIMIT];
+/// The handler, the least and the most that is sent, and the number of clients.
+const WORK: [(&str, [usize; 2], usize); 8] = [
+    ("extract", TINY, 16),
+    ("stream", MIXED, 16),
+    ("extract", MIXED, 16),
+    ("buffer", MIXED, 16),
+    ("bytes", MIXED, 16),
+    ("bytes", MIXED, 1),
+    ("bytes", SMALL, 16),
+    ("bytes", NEAR_LIMIT, 16),
+];
+/// One process can be lucky with its heap, so each row starts several.
+const STARTS: usize = 7;
 const ROUNDS: usize = 5;
 
 fn main() {
@@ -39,153 +53,96 @@ fn main() {
             return serve(app(handler, limiter));
         }
     }
-    let mut summary: Vec<String> = Vec::new();
-    for handler in HANDLERS
-        .into_iter()
-        .filter(|it| wanted(it) || wanted("loopback"))
-    {
+    let is_wanted = |(handler, ..): &(&str, _, _)| wanted(handler) || wanted("loopback");
+    if WORK.iter().any(is_wanted) {
         table(
-            &format!(
-                "{handler}: the server's CPU time a request, page faults a request and peak memory"
-            ),
-            &[
-                "Body",
-                "Protocol",
-                "Clients",
-                "Framing",
-                "None",
-                "Peer",
-                "Ours",
-                "Ours / peer",
-            ],
-        );
-        for len in SIZES {
-            summary.push(summarise(handler, len));
-        }
-    }
-    if !summary.is_empty() {
-        table(
-            "Geometric means over protocols and framings",
+            "The server's CPU time / peak memory over the peer's (and the peer's µs a request)",
             &[
                 "Handler",
-                "Body",
-                "Peer / none",
-                "Ours / peer, 1 client",
-                "16 clients",
-                "Memory, 16 clients",
+                "Bodies",
+                "Clients",
+                "HTTP/1, declared",
+                "HTTP/1, chunked",
+                "HTTP/2, declared",
+                "HTTP/2, undeclared",
             ],
         );
-        println!("{}", summary.join("\n"));
     }
-}
-
-fn summarise(handler: &str, len: usize) -> String {
-    let [one, many] = [1, 16].map(|clients| {
-        let cases = VERSIONS
-            .into_iter()
-            .flat_map(|version| [(version, true), (version, false)]);
-        let case = |(version, sized)| {
-            compare(
-                handler,
-                Load {
-                    len,
+    for (handler, sizes, clients) in WORK.into_iter().filter(is_wanted) {
+        let [least, most] = sizes.map(size);
+        print!("| {handler} | {least} to {most} | {clients} |");
+        for version in VERSIONS {
+            for sized in [true, false] {
+                let load = Load {
+                    sizes,
                     version,
                     clients,
                     sized,
-                },
-            )
-        };
-        cases.map(case).collect::<Vec<Ratios>>()
-    });
-    let mean = |cases: &[Ratios], of: fn(&Ratios) -> f64| {
-        (cases.iter().map(|it| of(it).ln()).sum::<f64>() / cases.len() as f64).exp()
-    };
-    format!(
-        "| {handler} | {} | {:.2} | {:.2} | {:.2} | {:.2} |",
-        size(len),
-        mean(&[&one[..], &many].concat(), |it| it.peer_time),
-        mean(&one, |it| it.our_time),
-        mean(&many, |it| it.our_time),
-        mean(&many, |it| it.our_memory),
-    )
+                };
+                print!(" {} |", compare(handler, load));
+            }
+        }
+        println!();
+    }
 }
 
 #[derive(Clone, Copy)]
 struct Load {
-    len: usize,
+    sizes: [usize; 2],
     version: Version,
     clients: usize,
     sized: bool,
 }
 
-/// The peer's is over no limiter's, and ours are over the peer's.
-#[derive(Clone, Copy)]
-struct Ratios {
-    peer_time: f64,
-    our_time: f64,
-    our_memory: f64,
+impl Load {
+    /// What each client sends in one round. Sizes are spread evenly on a log scale.
+    fn bodies(&self, rng: &mut fastrand::Rng, source: &Bytes) -> Vec<Vec<Bytes>> {
+        let [least, most] = self.sizes.map(|it| it as f64);
+        let each = ((512 * MIB / self.sizes[1]).min(1600) / self.clients).max(1);
+        let mut body = |_| source.slice(..(least * (most / least).powf(rng.f64())) as usize);
+        let client = |_| (0..each).map(&mut body).collect();
+        (0..self.clients).map(client).collect()
+    }
 }
 
-/// Loads three fresh servers in turns, and prints a row.
-fn compare(handler: &str, load: Load) -> Ratios {
-    let servers = LIMITERS.map(|limiter| Server::start(handler, limiter));
-    let body = Bytes::from(pattern(load.len));
-    let each = ((64 * MIB / load.len).min(1600) / load.clients).max(2);
-    let rounds: Vec<[f64; 3]> = runtime().block_on(async {
-        let mut pools: Vec<Vec<Client>> = Vec::new();
-        for server in &servers {
-            let connect = |_| Client::connect(server.address, load.version);
-            pools.push(join_all((0..load.clients).map(connect)).await);
-        }
-        let mut rounds = vec![[0.0; 3]; 1 + ROUNDS];
-        for (round, times) in rounds.iter_mut().enumerate() {
-            for turn in (0..3).map(|turn| (turn + round) % 3) {
-                let before = servers[turn].cpu_micros();
-                join_all(
-                    pools[turn]
-                        .iter_mut()
-                        .map(|it| upload(it, &body, load.sized, each)),
-                )
-                .await;
-                times[turn] = (servers[turn].cpu_micros() - before) / (each * load.clients) as f64;
+/// Gives fresh pairs of servers the same uploads in turns, and returns a table's cell.
+fn compare(handler: &str, load: Load) -> String {
+    let (mut rng, source) = (fastrand::Rng::with_seed(1), Bytes::from(pattern(LIMIT)));
+    let (mut times, mut peaks, mut micros) = (Vec::new(), Vec::new(), Vec::new());
+    for _ in 0..STARTS {
+        let servers = ["peer", "ours"].map(|limiter| Server::start(handler, limiter));
+        runtime().block_on(async {
+            let mut pools: Vec<Vec<Client>> = Vec::new();
+            for server in &servers {
+                let connect = |_| Client::connect(server.address, load.version);
+                pools.push(join_all((0..load.clients).map(connect)).await);
             }
-        }
-        // The first only warms up.
-        rounds.split_off(1)
-    });
-    let median = |of: &dyn Fn(&[f64; 3]) -> f64| {
-        let mut values: Vec<f64> = rounds.iter().map(of).collect();
+            for round in 0..=ROUNDS {
+                let (bodies, mut used) = (load.bodies(&mut rng, &source), [0.0; 2]);
+                for turn in [round % 2, 1 - round % 2] {
+                    let before = servers[turn].cpu_micros();
+                    let clients = pools[turn].iter_mut().zip(&bodies);
+                    join_all(clients.map(|(it, bodies)| upload(it, bodies, load.sized))).await;
+                    used[turn] = servers[turn].cpu_micros() - before;
+                }
+                // The first only warms up.
+                if round > 0 {
+                    times.push(used[1] / used[0]);
+                    micros.push(used[0] / bodies.concat().len() as f64);
+                }
+            }
+        });
+        peaks.push(servers[1].peak_kib() / servers[0].peak_kib());
+    }
+    let [time, peak, micros] = [times, peaks, micros].map(|mut values| {
         values.sort_by(f64::total_cmp);
-        values[ROUNDS / 2]
-    };
-    let ratios = Ratios {
-        peer_time: median(&|it| it[1] / it[0]),
-        our_time: median(&|it| it[2] / it[1]),
-        our_memory: servers[2].peak_mib() / servers[1].peak_mib(),
-    };
-    let requests = ((1 + ROUNDS) * each * load.clients) as f64;
-    let cells = [0, 1, 2].map(|at| {
-        let (faults, peak) = (servers[at].page_faults() / requests, servers[at].peak_mib());
-        format!("{:.1} µs, {faults:.0}, {peak:.0} MiB", median(&|it| it[at]))
+        values[values.len() / 2]
     });
-    let framing = if load.sized { "sized" } else { "chunked" };
-    let Load {
-        len,
-        version,
-        clients,
-        ..
-    } = load;
-    println!(
-        "| {} | {version:?} | {clients} | {framing} | {} | {:.2} |",
-        size(len),
-        cells.join(" | "),
-        ratios.our_time
-    );
-    ratios
+    format!("{time:.2} / {peak:.2} ({micros:.0})")
 }
 
-async fn upload(client: &mut Client, body: &Bytes, sized: bool, count: usize) {
-    for _ in 0..count {
+async fn upload(client: &mut Client, bodies: &[Bytes], sized: bool) {
+    for body in bodies {
         let chunks: Vec<Bytes> = body.chunks(64 * KIB).map(|it| body.slice_ref(it)).collect();
         let body = match sized {
             true => Body::from(body.clone()),
@@ -198,19 +155,11 @@ async fn upload(client: &mut Client, body: &Bytes, sized: bool, count: usize) {
 fn app(handler: &str, limiter: &str) -> Router {
     let limit = Limit::from_usize(LIMIT);
     let app = match (handler, limiter) {
-        ("collect", "none") => Router::new().fallback(|body: Body| async {
-            std::hint::black_box(body.collect().await.unwrap().to_bytes());
+        ("bytes", "peer") => Router::new().fallback(|body: Body| async {
+            let whole = Limited::new(body, LIMIT).collect().await.unwrap();
+            std::hint::black_box(whole.to_bytes());
         }),
-        ("collect", "peer") => Router::new().fallback(|body: Body| async {
-            std::hint::black_box(
-                Limited::new(body, LIMIT)
-                    .collect()
-                    .await
-                    .unwrap()
-                    .to_bytes(),
-            );
-        }),
-        ("collect", _) => Router::new().fallback(move |body: Body| async move {
+        ("bytes", _) => Router::new().fallback(move |body: Body| async move {
             std::hint::black_box(LimitedBody::new(body, limit).bytes().await.unwrap());
         }),
         ("stream", _) => Router::new().fallback(|mut body: Body| async move {
@@ -221,8 +170,7 @@ fn app(handler: &str, limiter: &str) -> Router {
         _ => Router::new().fallback(|body: Bytes| async { drop(std::hint::black_box(body)) }),
     };
     match (handler, limiter) {
-        ("collect", _) | ("stream", "none") => app,
-        (_, "none") => app.layer(DefaultBodyLimit::disable()),
+        ("bytes", _) => app,
         (_, "peer") => app
             .layer(RequestBodyLimitLayer::new(LIMIT))
             .layer(RequestBodyTimeoutLayer::new(Duration::from_secs(60)))
@@ -234,7 +182,9 @@ fn app(handler: &str, limiter: &str) -> Router {
 
 /// Serves until it is killed, or for ten minutes.
 fn serve(app: Router) {
-    runtime().block_on(async {
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    let runtime = runtime.worker_threads(2).enable_all().build().unwrap();
+    runtime.block_on(async {
         println!("{}", serve_axum(app).await);
         tokio::time::sleep(Duration::from_secs(600)).await;
     });
@@ -259,25 +209,16 @@ impl Server {
         Self { process, address }
     }
 
-    /// The number that is the word `at` after `label` in one of the process's files.
-    fn read(&self, file: &str, label: &str, at: usize) -> f64 {
-        let text = std::fs::read_to_string(format!("/proc/{}/{file}", self.process.id())).unwrap();
-        let mut words = text.split_once(label).unwrap().1.split_whitespace();
-        words.nth(at).unwrap().parse().unwrap()
-    }
-
     fn cpu_micros(&self) -> f64 {
-        // The kernel adds to this count when the server goes to sleep.
+        // The kernel adds to a thread's count when it goes to sleep.
         std::thread::sleep(Duration::from_millis(2));
-        self.read("schedstat", "", 0) / 1000.0
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.process.id())).unwrap();
+        let nanos = threads.map(|it| number_after("", it.unwrap().path().join("schedstat")));
+        nanos.sum::<f64>() / 1000.0
     }
 
-    fn page_faults(&self) -> f64 {
-        self.read("stat", ")", 7)
-    }
-
-    fn peak_mib(&self) -> f64 {
-        self.read("status", "VmHWM:", 0) / 1024.0
+    fn peak_kib(&self) -> f64 {
+        number_after("VmHWM:", format!("/proc/{}/status", self.process.id()))
     }
 }
 
@@ -286,4 +227,10 @@ impl Drop for Server {
         self.process.kill().unwrap();
         self.process.wait().unwrap();
     }
+}
+
+fn number_after(label: &str, file: impl AsRef<std::path::Path>) -> f64 {
+    let text = std::fs::read_to_string(file).unwrap();
+    let mut words = text.split_once(label).unwrap().1.split_whitespace();
+    words.next().unwrap().parse().unwrap()
 }
