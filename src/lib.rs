@@ -52,7 +52,11 @@
 pub mod axum;
 mod body;
 mod check;
-#[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+#[cfg(feature = "__decode")]
+#[cfg_attr(
+    docsrs,
+    doc(cfg(any(feature = "gzip", feature = "brotli", feature = "zstd")))
+)]
 pub mod decode;
 mod error;
 pub mod io;

@@ -3,12 +3,7 @@
 mod buffered;
 pub(crate) mod collect;
 pub(crate) mod declared;
-#[cfg(any(
-    feature = "gzip",
-    feature = "brotli",
-    feature = "zstd",
-    feature = "records"
-))]
+#[cfg(any(feature = "__decode", feature = "records"))]
 pub(crate) mod encoded;
 mod limited;
 mod prefix;

@@ -215,7 +215,11 @@ impl BodyLimitLayer {
     /// let layer = BodyLimitLayer::new(Limit::mib(1)).decode(Decoding::new([Coding::Gzip], Limit::mib(8)));
     /// # }
     /// ```
-    #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+    #[cfg(feature = "__decode")]
+    #[cfg_attr(
+        docsrs,
+        doc(cfg(any(feature = "gzip", feature = "brotli", feature = "zstd")))
+    )]
     pub fn decode(self, decoding: crate::decode::Decoding) -> Self {
         self.with(|settings| {
             settings.decoded_limit = Some(decoding.limit);

@@ -6,7 +6,7 @@ use http::HeaderMap;
 use super::nesting::{Policy, Post};
 use super::settings::Kind;
 use crate::Error;
-#[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+#[cfg(feature = "__decode")]
 use crate::decode::ContentEncoding;
 
 /// What the head says of the body that reaches one layer.
@@ -17,7 +17,7 @@ pub(crate) struct Declared {
     pub(crate) level: usize,
     /// Whether this layer is the one that decodes it, and if so its coding.
     pub(crate) decodes_here: bool,
-    #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+    #[cfg(feature = "__decode")]
     pub(crate) encoding: Option<ContentEncoding>,
 }
 
@@ -31,7 +31,7 @@ impl Declared {
             decodes_here,
             size,
             level,
-            #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+            #[cfg(feature = "__decode")]
             encoding: decodes_here.then(|| ContentEncoding::take(headers)),
         }
     }
@@ -40,7 +40,7 @@ impl Declared {
     #[inline]
     pub(crate) fn check(&self, policy: &Policy) -> Result<(), Error> {
         policy.limits.meter(self.level).declare(self.size)?;
-        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        #[cfg(feature = "__decode")]
         if let (Some(encoding), Some(decoding)) = (self.encoding, policy.options.decoding) {
             if encoding.is_identity() {
                 policy.limits.meter(self.level + 1).declare(self.size)?;
@@ -52,7 +52,7 @@ impl Declared {
 
     /// Whether no layer inside a ceiling could lift `refusal`. One could accept another coding.
     pub(crate) fn is_final(&self, refusal: &Error) -> bool {
-        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        #[cfg(feature = "__decode")]
         if let (Error::UnsupportedEncoding(_), Some(encoding)) = (refusal, self.encoding) {
             return encoding.is_undecodable();
         }

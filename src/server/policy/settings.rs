@@ -37,7 +37,7 @@ pub(crate) struct Options {
     pub(crate) pace: Setting<Pace>,
     pub(crate) budget: Setting<Budget>,
     pub(crate) on_reject: Option<Hook<Render>>,
-    #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+    #[cfg(feature = "__decode")]
     pub(crate) decoding: Option<crate::decode::Decoding>,
     #[cfg(feature = "records")]
     pub(crate) records: Setting<crate::records::Records>,
@@ -55,7 +55,7 @@ impl Options {
             pace: self.pace.or(&outer.pace),
             budget: self.budget.or(&outer.budget),
             on_reject: self.on_reject.clone().or_else(|| outer.on_reject.clone()),
-            #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+            #[cfg(feature = "__decode")]
             decoding: self.decoding.or(outer.decoding),
             #[cfg(feature = "records")]
             records: self.records.or(&outer.records),

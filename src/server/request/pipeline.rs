@@ -13,7 +13,7 @@ use tokio::time::Instant;
 use super::watchers::Watchers;
 use super::wire::Wire;
 use crate::body::{PolledFrame, data_len};
-#[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+#[cfg(feature = "__decode")]
 use crate::decode::decoder::Decoder;
 use crate::server::guards::compact::Compactor;
 use crate::server::guards::linger::Unread;
@@ -91,7 +91,7 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Pipeline<B> {
 pub(crate) struct Steps {
     declared: Declared,
     wire: Wire,
-    #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+    #[cfg(feature = "__decode")]
     decoder: Option<Box<Decoder>>,
     #[cfg(feature = "records")]
     watchers: Watchers,
@@ -112,7 +112,7 @@ impl Steps {
         Self {
             declared,
             wire: Wire::default(),
-            #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+            #[cfg(feature = "__decode")]
             decoder: (declared.encoding.zip(policy.options.decoding))
                 .map(|(encoding, decoding)| Decoder::new(encoding, decoding, declared.size).into()),
             #[cfg(feature = "records")]
@@ -158,7 +158,7 @@ impl Steps {
         let (policy, level) = (&handle.terms().policy, self.declared.level);
         self.declared.check(policy)?;
         self.wire.apply(handle, level)?;
-        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        #[cfg(feature = "__decode")]
         if let (Some(decoder), Some(decoding)) = (&mut self.decoder, policy.options.decoding) {
             decoder.set_caps(decoding, policy.limits.meter(level + 1).limit())?;
         }
@@ -173,7 +173,7 @@ impl Steps {
         cx: &mut Context<'_>,
         mut read: impl FnMut(&mut Wire, &mut Context<'_>) -> PolledFrame,
     ) -> PolledFrame {
-        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        #[cfg(feature = "__decode")]
         if let Some(decoder) = &mut self.decoder {
             return decoder.poll_frame(cx, |cx| read(&mut self.wire, cx));
         }
@@ -216,7 +216,7 @@ impl Steps {
     /// Whether what the wrapped body says of its size and its end still holds after these.
     #[inline]
     fn are_transparent(&self) -> bool {
-        #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
+        #[cfg(feature = "__decode")]
         if self.decoder.as_ref().is_some_and(|it| !it.is_transparent()) {
             return false;
         }
