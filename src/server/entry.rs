@@ -8,8 +8,8 @@ use http::request::Parts;
 use http_body::Body;
 
 use super::guards::compact::Compactor;
-use super::policy::settings::{Hook, Kind, Settings};
-use super::policy::{Declared, Policy, Rules};
+use super::policy::settings::{Hook, Kind, LayerSettings};
+use super::policy::{Declared, PreparedLayer, StackPolicy};
 use super::request::body::RequestBody;
 use super::request::pipeline::{Pipeline, Steps};
 use super::request::reader::Reader;
@@ -19,12 +19,13 @@ use crate::body::declared::content_codings;
 use crate::{BoxError, Error};
 
 /// For a collector with no layer outside it.
-static DEFAULT_RULES: LazyLock<Rules> = LazyLock::new(|| Rules::new(Settings::default()));
+static DEFAULT_LAYER: LazyLock<PreparedLayer> =
+    LazyLock::new(|| PreparedLayer::new(LayerSettings::default()));
 
 /// Who takes the request's body.
 #[derive(Clone, Copy)]
 pub(crate) enum Entrant<'a> {
-    Layer(&'a Rules),
+    Layer(&'a PreparedLayer),
     /// An extractor or `BufferBodyLayer`, which reads the body whole under the layers in force.
     Collector,
 }
@@ -48,7 +49,7 @@ where
     }
     let mut handle = entrant.join(&parts, head);
     let policy = &handle.terms().policy;
-    let (level, innermost) = (entrant.level(policy), policy.limits.innermost());
+    let (level, innermost) = (entrant.level(policy), policy.levels.innermost());
     let declared = Declared::take(head.declared, level, policy, &mut parts.headers);
     let first = entrant.first_unwatched(&handle);
     let mut steps = Steps::new(declared, policy, first, &parts.headers, head.is_multipart);
@@ -93,10 +94,10 @@ pub(super) fn enter_late(parts: &Parts) -> Responder {
 
 impl Entrant<'_> {
     #[inline]
-    fn settings(&self) -> &Settings {
+    fn settings(&self) -> &LayerSettings {
         match self {
-            Self::Layer(rules) => &rules.settings,
-            Self::Collector => &DEFAULT_RULES.settings,
+            Self::Layer(prepared) => &prepared.settings,
+            Self::Collector => &DEFAULT_LAYER.settings,
         }
     }
 
@@ -105,22 +106,22 @@ impl Entrant<'_> {
     fn join(self, parts: &Parts, head: Head) -> BodyHandle {
         let outer = parts.extensions.get::<Link>();
         let policy = match (self, outer) {
-            (Self::Layer(rules), _) => policy_of(rules, outer, parts),
+            (Self::Layer(prepared), _) => policy_of(prepared, outer, parts),
             (Self::Collector, Some(outer)) => outer.policy().clone(),
-            (Self::Collector, None) => DEFAULT_RULES.alone.clone(),
+            (Self::Collector, None) => DEFAULT_LAYER.alone.clone(),
         };
         let settings = self.settings();
-        let handle = Link::join(outer, policy, settings.options.pace.get(), head);
+        let handle = Link::join(outer, policy, settings.inherited.pace.get(), head);
         add_hooks(settings, parts, &handle);
         handle
     }
 
     /// The level at which the body that it is given is counted.
     #[inline]
-    fn level(self, policy: &Policy) -> usize {
+    fn level(self, policy: &StackPolicy) -> usize {
         match self {
             Self::Layer(_) => policy.level,
-            Self::Collector => policy.limits.innermost(),
+            Self::Collector => policy.levels.innermost(),
         }
     }
 
@@ -143,33 +144,33 @@ impl Entrant<'_> {
 
     #[cfg(feature = "axum")]
     #[inline]
-    fn axum_limit(self, policy: &Policy) -> Option<axum_core::extract::DefaultBodyLimit> {
+    fn axum_limit(self, policy: &StackPolicy) -> Option<axum_core::extract::DefaultBodyLimit> {
         let limit = usize::try_from(policy.limit().as_u64()).unwrap_or(usize::MAX);
-        let is_set = matches!(self, Self::Layer(_)) && policy.options.sets_axum_limit;
+        let is_set = matches!(self, Self::Layer(_)) && policy.inherited.sets_axum_limit;
         is_set.then(|| axum_core::extract::DefaultBodyLimit::max(limit))
     }
 }
 
 #[inline]
-fn policy_of(rules: &Rules, outer: Option<&Link>, parts: &Parts) -> Arc<Policy> {
-    let settings = &rules.settings;
+fn policy_of(prepared: &PreparedLayer, outer: Option<&Link>, parts: &Parts) -> Arc<StackPolicy> {
+    let settings = &prepared.settings;
     let choose = settings.choose_limit.as_ref();
     let chosen = choose.and_then(|Hook(choose)| choose(parts));
     if outer.is_none() && chosen.is_none() {
-        return rules.alone.clone();
+        return prepared.alone.clone();
     }
     let is_encoded = content_codings(&parts.headers).next().is_some();
-    let none = Policy::default();
+    let none = StackPolicy::default();
     let outer = outer.map_or(&none, |link| link.policy());
     Arc::new(outer.nested(settings, chosen.unwrap_or(settings.limit), is_encoded))
 }
 
 /// `on_reject` sees the head as it was at its own layer, or at the request's first if that is later.
 #[inline]
-fn add_hooks(settings: &Settings, parts: &Parts, handle: &BodyHandle) {
+fn add_hooks(settings: &LayerSettings, parts: &Parts, handle: &BodyHandle) {
     let renders = match handle.is_outermost() {
-        true => handle.terms().policy.options.on_reject.is_some(),
-        false => settings.options.on_reject.is_some(),
+        true => handle.terms().policy.inherited.on_reject.is_some(),
+        false => settings.inherited.on_reject.is_some(),
     };
     if renders || settings.observer.is_some() {
         let observer = settings.observer.clone();

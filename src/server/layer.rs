@@ -9,8 +9,8 @@ use http_body::Body;
 
 use super::guards::{budget::Budget, linger::Linger, pace::Pace};
 use super::outcome::Outcome;
-use super::policy::Rules;
-use super::policy::settings::{Hook, Kind, Render, Setting, Settings};
+use super::policy::PreparedLayer;
+use super::policy::settings::{Hook, Kind, LayerSettings, Render, Setting};
 use super::rejection::RejectionBody;
 use super::service::BodyLimit;
 use crate::{BoxError, Error, Limit};
@@ -75,15 +75,15 @@ use crate::{BoxError, Error, Limit};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct BodyLimitLayer {
-    rules: Arc<Rules>,
+    prepared: Arc<PreparedLayer>,
 }
 
 impl BodyLimitLayer {
     /// A ceiling, which no nested layer can raise. A declared excess never reaches the handler.
     pub fn new(limit: impl Into<Limit>) -> Self {
-        Self::from_settings(Settings {
+        Self::from_settings(LayerSettings {
             limit: limit.into(),
-            ..Settings::default()
+            ..LayerSettings::default()
         })
     }
 
@@ -162,38 +162,38 @@ impl BodyLimitLayer {
         let hook: Hook<Render> = Hook(Arc::new(move |error, request| {
             render(error, request).map(RejectionBody::new)
         }));
-        self.with(|settings| settings.options.on_reject = Some(hook))
+        self.with(|settings| settings.inherited.on_reject = Some(hook))
     }
 
     /// Sets how much of an unread upload is read and thrown away. The default is [`Linger::new`].
     pub fn linger(self, linger: Linger) -> Self {
-        self.with(|settings| settings.options.linger = Setting::On(linger))
+        self.with(|settings| settings.inherited.linger = Setting::On(linger))
     }
 
     /// Drains no upload. A client that is still sending may lose the response.
     pub fn without_linger(self) -> Self {
-        self.with(|settings| settings.options.linger = Setting::Off)
+        self.with(|settings| settings.inherited.linger = Setting::Off)
     }
 
     /// Refuses bodies that arrive too slowly, with a 408. Off by default. It replaces any earlier pace,
     /// so to add a rule to that of `protect`, start from [`Pace::standard`].
     pub fn pace(self, pace: Pace) -> Self {
-        self.with(|settings| settings.options.pace = Setting::On(pace))
+        self.with(|settings| settings.inherited.pace = Setting::On(pace))
     }
 
     /// Turns off the pace of an outer layer, for a route whose request is a long-lived stream.
     pub fn without_pace(self) -> Self {
-        self.with(|settings| settings.options.pace = Setting::Off)
+        self.with(|settings| settings.inherited.pace = Setting::Off)
     }
 
     /// Charges bodies to `budget`, and answers 503 when it is used up. Off by default.
     pub fn budget(self, budget: Budget) -> Self {
-        self.with(|settings| settings.options.budget = Setting::On(budget))
+        self.with(|settings| settings.inherited.budget = Setting::On(budget))
     }
 
     /// Turns off the budget of an outer layer, for a route that does not keep the body in memory.
     pub fn without_budget(self) -> Self {
-        self.with(|settings| settings.options.budget = Setting::Off)
+        self.with(|settings| settings.inherited.budget = Setting::Off)
     }
 
     /// Decodes request bodies before the handler sees them. Off by default.
@@ -223,7 +223,7 @@ impl BodyLimitLayer {
     pub fn decode(self, decoding: crate::decode::Decoding) -> Self {
         self.with(|settings| {
             settings.decoded_limit = Some(decoding.limit);
-            settings.options.decoding = Some(decoding);
+            settings.inherited.decoding = Some(decoding);
         })
     }
 
@@ -240,13 +240,13 @@ impl BodyLimitLayer {
     /// ```
     #[cfg(feature = "records")]
     pub fn records(self, records: crate::records::Records) -> Self {
-        self.with(|settings| settings.options.records = Setting::On(records))
+        self.with(|settings| settings.inherited.records = Setting::On(records))
     }
 
     /// Turns off the record limit of an outer layer.
     #[cfg(feature = "records")]
     pub fn without_records(self) -> Self {
-        self.with(|settings| settings.options.records = Setting::Off)
+        self.with(|settings| settings.inherited.records = Setting::Off)
     }
 
     /// Limits the parts of `multipart/form-data` requests, as well as the total. Other media types
@@ -263,38 +263,38 @@ impl BodyLimitLayer {
     /// ```
     #[cfg(feature = "records")]
     pub fn multipart(self, limits: crate::records::MultipartLimits) -> Self {
-        self.with(|settings| settings.options.multipart = Setting::On(limits))
+        self.with(|settings| settings.inherited.multipart = Setting::On(limits))
     }
 
     /// Turns off the multipart limits of an outer layer, for a route that does not parse the form.
     #[cfg(feature = "records")]
     pub fn without_multipart(self) -> Self {
-        self.with(|settings| settings.options.multipart = Setting::Off)
+        self.with(|settings| settings.inherited.multipart = Setting::Off)
     }
 
     /// Applies the layer to a hyper or tower service, with no need for tower's `Layer` trait.
     pub fn wrap<S>(&self, inner: S) -> BodyLimit<S> {
         BodyLimit {
             inner,
-            rules: self.rules.clone(),
+            prepared: self.prepared.clone(),
         }
     }
 
     /// Keeps axum's own limit equal to the one in force, here and at every nested layer.
     #[cfg(feature = "axum")]
     pub(crate) fn setting_axum_limit(self) -> Self {
-        self.with(|settings| settings.options.sets_axum_limit = true)
+        self.with(|settings| settings.inherited.sets_axum_limit = true)
     }
 
-    fn with(self, set: impl FnOnce(&mut Settings)) -> Self {
-        let mut settings = self.rules.settings.clone();
+    fn with(self, set: impl FnOnce(&mut LayerSettings)) -> Self {
+        let mut settings = self.prepared.settings.clone();
         set(&mut settings);
         Self::from_settings(settings)
     }
 
-    fn from_settings(settings: Settings) -> Self {
+    fn from_settings(settings: LayerSettings) -> Self {
         Self {
-            rules: Arc::new(Rules::new(settings)),
+            prepared: Arc::new(PreparedLayer::new(settings)),
         }
     }
 }

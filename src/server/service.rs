@@ -8,7 +8,7 @@ use http_body::Body;
 
 use super::entry::{Entrant, enter};
 use super::future::BodyLimitFuture;
-use super::policy::Rules;
+use super::policy::PreparedLayer;
 use super::request::body::RequestBody;
 use super::response::body::ResponseBody;
 use crate::BoxError;
@@ -40,7 +40,7 @@ use crate::BoxError;
 #[derive(Clone, Debug)]
 pub struct BodyLimit<S> {
     pub(crate) inner: S,
-    pub(crate) rules: Arc<Rules>,
+    pub(crate) prepared: Arc<PreparedLayer>,
 }
 
 #[cfg(feature = "tower")]
@@ -62,7 +62,7 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        let layer = Entrant::Layer(&self.rules);
+        let layer = Entrant::Layer(&self.prepared);
         let (responder, handler) = enter(layer, request, |it| self.inner.call(it));
         BodyLimitFuture::new(handler.ok(), responder)
     }
@@ -80,7 +80,7 @@ where
     type Future = BodyLimitFuture<S::Future>;
 
     fn call(&self, request: Request<B>) -> Self::Future {
-        let layer = Entrant::Layer(&self.rules);
+        let layer = Entrant::Layer(&self.prepared);
         let (responder, handler) = enter(layer, request, |it| self.inner.call(it));
         BodyLimitFuture::new(handler.ok(), responder)
     }

@@ -15,22 +15,22 @@ use super::future::BodyLimitFuture;
 use super::request::body::RequestBody;
 use crate::Limit;
 use crate::server::guards::budget::Budget;
-use crate::server::policy::Rules;
-use crate::server::policy::settings::{Kind, Setting, Settings};
+use crate::server::policy::PreparedLayer;
+use crate::server::policy::settings::{Kind, LayerSettings, Setting};
 
 type Answer = BodyLimitFuture<Ready<Result<Response<String>, Infallible>>>;
 
 /// A request of five bytes whose handler has given its body away, and is about to answer 200.
 fn request(limit: u64, budget: &Budget) -> (Answer, RequestBody<String>) {
-    let mut settings = Settings {
+    let mut settings = LayerSettings {
         limit: Limit::bytes(limit),
         kind: Kind::Overridable,
-        ..Settings::default()
+        ..LayerSettings::default()
     };
-    settings.options.budget = Setting::On(budget.clone());
-    let rules = Rules::new(settings);
+    settings.inherited.budget = Setting::On(budget.clone());
+    let prepared = PreparedLayer::new(settings);
     let (responder, request) = enter(
-        Entrant::Layer(&rules),
+        Entrant::Layer(&prepared),
         Request::new("hello".to_owned()),
         |it| it,
     );

@@ -3,7 +3,7 @@
 
 use http::HeaderMap;
 
-use super::nesting::{Policy, Post};
+use super::nesting::{Post, StackPolicy};
 use super::settings::Kind;
 use crate::Error;
 #[cfg(feature = "__decode")]
@@ -25,8 +25,13 @@ impl Declared {
     /// If `policy` has a level after `level`, that is for decoded bytes. The headers that describe the
     /// encoded ones are then removed.
     #[inline]
-    pub(crate) fn take(size: u64, level: usize, policy: &Policy, headers: &mut HeaderMap) -> Self {
-        let decodes_here = level < policy.limits.innermost();
+    pub(crate) fn take(
+        size: u64,
+        level: usize,
+        policy: &StackPolicy,
+        headers: &mut HeaderMap,
+    ) -> Self {
+        let decodes_here = level < policy.levels.innermost();
         Self {
             decodes_here,
             size,
@@ -38,12 +43,12 @@ impl Declared {
 
     /// Refuses what can be refused without reading.
     #[inline]
-    pub(crate) fn check(&self, policy: &Policy) -> Result<(), Error> {
-        policy.limits.meter(self.level).declare(self.size)?;
+    pub(crate) fn check(&self, policy: &StackPolicy) -> Result<(), Error> {
+        policy.levels.meter(self.level).declare(self.size)?;
         #[cfg(feature = "__decode")]
-        if let (Some(encoding), Some(decoding)) = (self.encoding, policy.options.decoding) {
+        if let (Some(encoding), Some(decoding)) = (self.encoding, policy.inherited.decoding) {
             if encoding.is_identity() {
-                policy.limits.meter(self.level + 1).declare(self.size)?;
+                policy.levels.meter(self.level + 1).declare(self.size)?;
             }
             decoding.check(encoding)?;
         }
@@ -70,7 +75,7 @@ pub(crate) struct Undecided {
 
 impl Undecided {
     /// A handler that has dropped the body keeps its own response, except from a ceiling's limit.
-    pub(crate) fn check(self, policy: &Policy, is_dropped: bool) -> Result<(), Error> {
+    pub(crate) fn check(self, policy: &StackPolicy, is_dropped: bool) -> Result<(), Error> {
         if !is_dropped || self.kind == Kind::Ceiling {
             self.declared.check(policy)?;
         }

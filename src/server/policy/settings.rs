@@ -12,14 +12,14 @@ use crate::server::rejection::RejectionBody;
 use crate::{Error, Limit};
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Settings {
+pub(crate) struct LayerSettings {
     pub(crate) limit: Limit,
     pub(crate) choose_limit: Option<Hook<ChooseLimit>>,
     pub(crate) kind: Kind,
     /// The cap on decoded bytes, if this layer asks for decoding.
     pub(crate) decoded_limit: Option<Limit>,
     pub(crate) observer: Option<Hook<Observe>>,
-    pub(crate) options: Options,
+    pub(crate) inherited: InheritedSettings,
 }
 
 /// Whether a nested layer may raise a limit.
@@ -32,7 +32,7 @@ pub(crate) enum Kind {
 
 /// The settings that are those of the innermost layer that gives them.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Options {
+pub(crate) struct InheritedSettings {
     pub(crate) linger: Setting<Linger>,
     pub(crate) pace: Setting<Pace>,
     pub(crate) budget: Setting<Budget>,
@@ -48,7 +48,7 @@ pub(crate) struct Options {
     pub(crate) sets_axum_limit: bool,
 }
 
-impl Options {
+impl InheritedSettings {
     pub(super) fn inside(&self, outer: &Self) -> Self {
         Self {
             linger: self.linger.or(&outer.linger),

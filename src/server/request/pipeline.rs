@@ -18,7 +18,7 @@ use crate::decode::decoder::Decoder;
 use crate::server::guards::compact::Compactor;
 use crate::server::guards::linger::Unread;
 use crate::server::policy::settings::Kind;
-use crate::server::policy::{Declared, Policy, Undecided};
+use crate::server::policy::{Declared, StackPolicy, Undecided};
 use crate::server::state::{BodyHandle, Counts};
 use crate::{BoxError, Error};
 
@@ -104,7 +104,7 @@ impl Steps {
     #[inline]
     pub(crate) fn new(
         declared: Declared,
-        policy: &Policy,
+        policy: &StackPolicy,
         watches_from: usize,
         headers: &HeaderMap,
         is_form: bool,
@@ -113,7 +113,7 @@ impl Steps {
             declared,
             wire: Wire::default(),
             #[cfg(feature = "__decode")]
-            decoder: (declared.encoding.zip(policy.options.decoding))
+            decoder: (declared.encoding.zip(policy.inherited.decoding))
                 .map(|(encoding, decoding)| Decoder::new(encoding, decoding, declared.size).into()),
             #[cfg(feature = "records")]
             watchers: Watchers::new(policy, watches_from, headers, is_form),
@@ -159,8 +159,8 @@ impl Steps {
         self.declared.check(policy)?;
         self.wire.apply(handle, level)?;
         #[cfg(feature = "__decode")]
-        if let (Some(decoder), Some(decoding)) = (&mut self.decoder, policy.options.decoding) {
-            decoder.set_caps(decoding, policy.limits.meter(level + 1).limit())?;
+        if let (Some(decoder), Some(decoding)) = (&mut self.decoder, policy.inherited.decoding) {
+            decoder.set_caps(decoding, policy.levels.meter(level + 1).limit())?;
         }
         #[cfg(feature = "records")]
         self.watchers.apply(policy);

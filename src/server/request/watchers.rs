@@ -6,7 +6,7 @@ use crate::Error;
 use crate::body::PolledFrame;
 use crate::records::Records;
 use crate::records::frames::FrameWatcher;
-use crate::server::policy::{Policy, Post};
+use crate::server::policy::{Post, StackPolicy};
 
 /// Each watches until a layer further in takes over.
 #[derive(Default)]
@@ -21,9 +21,14 @@ struct Watch {
 impl Watchers {
     /// Watches what `policy` has at the level `first` or further in.
     #[inline]
-    pub(super) fn new(policy: &Policy, first: usize, headers: &HeaderMap, is_form: bool) -> Self {
+    pub(super) fn new(
+        policy: &StackPolicy,
+        first: usize,
+        headers: &HeaderMap,
+        is_form: bool,
+    ) -> Self {
         let mut watches = Vec::new();
-        let mut add = |level_in: fn(&Policy) -> usize, records: Result<Records, Error>| {
+        let mut add = |level_in: fn(&StackPolicy) -> usize, records: Result<Records, Error>| {
             let level = level_in(policy);
             if level >= first {
                 let watcher = records.map(FrameWatcher::new);
@@ -31,13 +36,13 @@ impl Watchers {
                 watches.push(Watch { post, watcher });
             }
         };
-        if let Some(&records) = policy.options.records.get() {
+        if let Some(&records) = policy.inherited.records.get() {
             add(
                 |policy| policy.watched.records,
                 records.unless_encoded(headers),
             );
         }
-        if let (Some(&limits), true) = (policy.options.multipart.get(), is_form) {
+        if let (Some(&limits), true) = (policy.inherited.multipart.get(), is_form) {
             if let Some(parts) = Records::multipart(limits, headers).transpose() {
                 add(|policy| policy.watched.multipart, parts);
             }
@@ -53,7 +58,7 @@ impl Watchers {
 
     /// One that has cut a frame short stays, to refuse the body.
     #[inline]
-    pub(super) fn apply(&mut self, policy: &Policy) {
+    pub(super) fn apply(&mut self, policy: &StackPolicy) {
         let has_cut = |it: &Watch| it.watcher.as_ref().is_ok_and(|it| it.status().is_err());
         self.0
             .retain(|it| it.post.is_kept_by(policy) || has_cut(it));

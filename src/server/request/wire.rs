@@ -10,7 +10,7 @@ use crate::body::{PolledFrame, data_len};
 use crate::meter::Meter;
 use crate::server::guards::pace::Pacer;
 use crate::server::guards::stopwatch::Stopwatch;
-use crate::server::state::{BodyHandle, Terms};
+use crate::server::state::{BodyHandle, RequestTerms};
 use crate::{BodyTooLarge, BoxError, Error};
 
 #[derive(Default)]
@@ -31,13 +31,13 @@ impl Wire {
         if self.timing.is_some() || terms.due.is_some() || terms.charge.is_some() {
             self.start_timing(handle);
         }
-        self.meter.continue_as(terms.policy.limits.meter(level))
+        self.meter.continue_as(terms.policy.levels.meter(level))
     }
 
     /// Says whether there is a pace or a budget to time this body for.
     fn start_timing(&mut self, handle: &BodyHandle) -> bool {
         let terms = handle.terms();
-        let pace = terms.policy.options.pace.get().copied();
+        let pace = terms.policy.inherited.pace.get().copied();
         if !handle.reads_connection() || (pace.is_none() && terms.charge.is_none()) {
             self.timing = None;
             return false;
@@ -95,7 +95,7 @@ impl Timing {
         &mut self,
         cx: &mut Context<'_>,
         polled: &PolledFrame,
-        terms: &Terms,
+        terms: &RequestTerms,
     ) -> Result<(), Error> {
         let (lap, len) = (self.stopwatch.lap(polled, cx.waker()), data_len(polled));
         if let Some(charge) = &terms.charge {

@@ -10,7 +10,7 @@ use http_body::Body;
 use super::observers::Counts;
 use super::shared::{FIRST_REVISION, State};
 use super::sub_request::{Parent, adopt_reader};
-use super::terms::Terms;
+use super::terms::RequestTerms;
 use crate::body::PolledFrame;
 use crate::server::guards::linger::Unread;
 use crate::{BoxError, Error};
@@ -20,7 +20,7 @@ pub(crate) struct BodyHandle {
     state: Arc<State>,
     source: Source,
     /// A copy of the terms, as they were at this revision. No state has revision zero.
-    terms: Terms,
+    terms: RequestTerms,
     revision: usize,
     /// Whether the charge outlasts [`close`](Self::close), for a buffer to take it over.
     pub(crate) keeps_charge: bool,
@@ -35,7 +35,7 @@ pub(super) enum Source {
 
 impl BodyHandle {
     #[inline]
-    pub(super) fn new(state: Arc<State>, source: Source, terms: Terms) -> Self {
+    pub(super) fn new(state: Arc<State>, source: Source, terms: RequestTerms) -> Self {
         Self {
             state,
             source,
@@ -50,7 +50,7 @@ impl BodyHandle {
         self.revision = 0;
     }
 
-    pub(crate) fn terms(&self) -> &Terms {
+    pub(crate) fn terms(&self) -> &RequestTerms {
         &self.terms
     }
 

@@ -8,15 +8,15 @@ use super::handle::{BodyHandle, Source};
 use super::head::Head;
 use super::shared::State;
 use super::sub_request::Parent;
-use super::terms::Terms;
+use super::terms::RequestTerms;
 use crate::server::guards::pace::Pace;
-use crate::server::policy::Policy;
+use crate::server::policy::StackPolicy;
 
 /// The request extension that a layer leaves for those inside it.
 pub(crate) struct Link {
     /// Weak, so that a head that is kept for a log keeps nothing of the request alive.
     state: Weak<State>,
-    policy: Arc<Policy>,
+    policy: Arc<StackPolicy>,
     /// A request that carries a clone is a sub-request.
     is_clone: bool,
 }
@@ -32,7 +32,7 @@ impl Clone for Link {
 }
 
 impl Link {
-    pub(crate) fn policy(&self) -> &Arc<Policy> {
+    pub(crate) fn policy(&self) -> &Arc<StackPolicy> {
         &self.policy
     }
 
@@ -41,12 +41,12 @@ impl Link {
     #[inline]
     pub(crate) fn join(
         outer: Option<&Self>,
-        policy: Arc<Policy>,
+        policy: Arc<StackPolicy>,
         own_pace: Option<&Pace>,
         head: Head,
     ) -> BodyHandle {
         let Some((link, state)) = outer.and_then(|link| Some((link, link.state.upgrade()?))) else {
-            let terms = Terms::new(policy, None);
+            let terms = RequestTerms::new(policy, None);
             return BodyHandle::new(State::new(head, terms.clone()), Source::Connection, terms);
         };
         if !link.is_clone && state.layer_entered(&policy, own_pace) {

@@ -14,4 +14,4 @@ pub(super) use head::Head;
 pub(super) use link::Link;
 pub(super) use observers::Counts;
 pub(super) use shared::State;
-pub(super) use terms::Terms;
+pub(super) use terms::RequestTerms;

@@ -10,12 +10,12 @@ use http::request::Parts;
 
 use super::head::{Head, Transport};
 use super::observers::{Counts, Observers};
-use super::terms::Terms;
+use super::terms::RequestTerms;
 use super::upload::Upload;
 use crate::server::guards::linger::{Linger, Unread};
 use crate::server::guards::pace::Pace;
 use crate::server::policy::settings::{Hook, Observe, Render};
-use crate::server::policy::{Policy, Undecided};
+use crate::server::policy::{StackPolicy, Undecided};
 use crate::server::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard};
 use crate::{Error, Limit};
 
@@ -37,7 +37,7 @@ pub(crate) struct State {
 impl RefUnwindSafe for State {}
 
 struct Inner {
-    terms: Terms,
+    terms: RequestTerms,
     open_bodies: u32,
     handler: Handler,
     upload: Upload,
@@ -74,7 +74,7 @@ pub(crate) struct Responded {
 impl State {
     /// A request at its first layer, with that layer's body open.
     #[inline]
-    pub(super) fn new(head: Head, terms: Terms) -> Arc<Self> {
+    pub(super) fn new(head: Head, terms: RequestTerms) -> Arc<Self> {
         Arc::new(Self {
             head,
             revision: AtomicUsize::new(FIRST_REVISION),
@@ -101,11 +101,11 @@ impl State {
     }
 
     pub(crate) fn limit_at(&self, level: usize) -> Limit {
-        self.inner.lock().terms.policy.limits.meter(level).limit()
+        self.inner.lock().terms.policy.levels.meter(level).limit()
     }
 
     #[inline]
-    pub(super) fn terms(&self) -> Terms {
+    pub(super) fn terms(&self) -> RequestTerms {
         self.inner.lock().terms.clone()
     }
 
@@ -114,7 +114,7 @@ impl State {
         self.revision.load(Acquire)
     }
 
-    pub(super) fn revise(&self, change: impl FnOnce(&mut Terms)) {
+    pub(super) fn revise(&self, change: impl FnOnce(&mut RequestTerms)) {
         change(&mut self.lock_to_revise().terms);
     }
 
@@ -126,7 +126,7 @@ impl State {
     }
 
     /// Adds a nested layer and its body, unless the request is over.
-    pub(super) fn layer_entered(&self, policy: &Arc<Policy>, own_pace: Option<&Pace>) -> bool {
+    pub(super) fn layer_entered(&self, policy: &Arc<StackPolicy>, own_pace: Option<&Pace>) -> bool {
         let mut inner = self.lock_to_revise();
         if inner.is_over() {
             return false;
@@ -139,7 +139,7 @@ impl State {
         true
     }
 
-    pub(super) fn sub_request_started(&self) -> Terms {
+    pub(super) fn sub_request_started(&self) -> RequestTerms {
         self.has_sub_requests.store(true, Release);
         self.terms()
     }
@@ -262,7 +262,7 @@ impl State {
     pub(crate) fn take_hook(&self) -> Option<(Hook<Render>, Arc<Parts>)> {
         let mut inner = self.inner.lock();
         let head = inner.head_for_hook.take();
-        inner.terms.policy.options.on_reject.clone().zip(head)
+        inner.terms.policy.inherited.on_reject.clone().zip(head)
     }
 
     /// Emits the event for a rejection, the first time only.
@@ -388,7 +388,7 @@ impl Inner {
         match self.refusal.as_deref() {
             // Waiting for a slow client is the very thing that its rejection refuses to do.
             Some(Error::TooSlow(_)) => None,
-            _ => self.terms.policy.options.linger(),
+            _ => self.terms.policy.inherited.linger(),
         }
     }
 

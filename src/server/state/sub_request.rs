@@ -10,10 +10,10 @@ use std::task::Poll;
 
 use super::head::{Head, Transport};
 use super::shared::State;
-use super::terms::Terms;
+use super::terms::RequestTerms;
 use crate::Error;
 use crate::body::PolledFrame;
-use crate::server::policy::Policy;
+use crate::server::policy::StackPolicy;
 
 thread_local! {
     /// The sub-request whose body this thread is polling, until its parent has adopted it.
@@ -25,13 +25,13 @@ thread_local! {
 pub(super) struct Parent {
     state: Arc<State>,
     /// The policy that the clone carried.
-    inherited: Arc<Policy>,
+    inherited: Arc<StackPolicy>,
     /// The revision of the sub-request that the parent has adopted.
     adopted: Option<usize>,
 }
 
 impl Parent {
-    pub(super) fn new(state: Arc<State>, inherited: Arc<Policy>) -> Self {
+    pub(super) fn new(state: Arc<State>, inherited: Arc<StackPolicy>) -> Self {
         Self {
             state,
             inherited,
@@ -40,10 +40,10 @@ impl Parent {
     }
 
     /// The parent's deadline goes on, and the bytes that it has paid for are not charged again.
-    pub(super) fn start_sub_request(&self, mut head: Head, policy: Arc<Policy>) -> Arc<State> {
+    pub(super) fn start_sub_request(&self, mut head: Head, policy: Arc<StackPolicy>) -> Arc<State> {
         let parent = self.state.sub_request_started();
-        let mut terms = Terms::new(policy, parent.charge);
-        if terms.policy.options.pace.get() == parent.policy.options.pace.get() {
+        let mut terms = RequestTerms::new(policy, parent.charge);
+        if terms.policy.inherited.pace.get() == parent.policy.inherited.pace.get() {
             terms.due = parent.due;
         }
         head.transport = Transport::None;
@@ -91,10 +91,10 @@ impl Parent {
 
     /// A refusal under the inherited `policy`, which the parent's own head earns too, is the parent's
     /// as well. Its body is then never read, so its layers would not otherwise hear of it.
-    pub(super) fn share_refusal(&self, policy: &Arc<Policy>, error: &Error) {
-        let limits = &self.state.terms().policy.limits;
+    pub(super) fn share_refusal(&self, policy: &Arc<StackPolicy>, error: &Error) {
+        let levels = &self.state.terms().policy.levels;
         let declared = self.state.head().declared;
-        let own = limits.meter(limits.innermost()).declare(declared);
+        let own = levels.meter(levels.innermost()).declare(declared);
         if let (Error::TooLarge(error), Err(own)) = (error, own) {
             if *error == own && Arc::ptr_eq(policy, &self.inherited) {
                 self.state.refuse(own.into());
@@ -114,7 +114,7 @@ pub(super) fn adopt_reader(state: &Arc<State>) {
     state.revise(|terms| {
         // A head that was cloned further out has not passed all the layers that the body has.
         if terms.policy.level == inherited.level {
-            let last_common = inherited.limits.innermost();
+            let last_common = inherited.levels.innermost();
             terms.set_policy(terms.policy.read_by(&child.policy, last_common).into());
             terms.due = child.due;
         }

@@ -7,7 +7,7 @@ use crate::{Cap, Limit};
 /// The limit at each point where bytes are counted, from the outermost layer to one inside it.
 /// A point's place in that order is its level.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Limits(Vec<Level>);
+pub(crate) struct Levels(Vec<Level>);
 
 #[derive(Clone, Copy, Debug)]
 struct Level {
@@ -34,7 +34,7 @@ impl Level {
     }
 }
 
-impl Limits {
+impl Levels {
     #[inline]
     pub(crate) fn innermost(&self) -> usize {
         self.0.len() - 1
