@@ -52,23 +52,26 @@ impl Levels {
         self.0.last().is_some_and(|level| level.cap == Cap::Decoded)
     }
 
-    /// These limits with another layer inside.
+    /// These levels with another layer inside. Its limit replaces those outside it, up to the nearest
+    /// ceiling.
     ///
-    /// `wire` is for a layer that sees decoded bytes, yet has a separate limit for the encoded ones.
+    /// A layer that asks for decoding after an outer one has done it has two limits: `limit` is then for
+    /// decoded bytes, and `wire` for the levels that count encoded ones.
     pub(super) fn nested(&self, limit: Limit, wire: Option<Limit>, kind: Kind) -> Self {
-        let level: Level = match self.0.last() {
+        let level = match self.0.last() {
             Some(outer) => Level::new(limit, kind, outer.ceiling, outer.cap),
             None => Level::new(limit, kind, Limit::UNLIMITED, Cap::Size),
         };
-        let mut levels: Vec<Level> = [&self.0[..], &[level]].concat();
-        let mut replaces: bool = true;
-        for outer in levels.iter_mut().rev().skip(1) {
-            replaces &= outer.kind == Kind::Overridable;
-            match (replaces, wire.filter(|_| outer.cap == Cap::Wire)) {
-                (true, wire) => outer.limit = wire.unwrap_or(level.limit).min(outer.ceiling),
-                (false, Some(wire)) => outer.limit = wire.min(outer.limit),
-                (false, None) => {}
-            }
+        let wire_for = |outer: &Level| wire.filter(|_| outer.cap == Cap::Wire);
+        let ceiling = self.0.iter().rposition(|it| it.kind == Kind::Ceiling);
+        let first_replaced = ceiling.map_or(0, |at| at + 1);
+        let mut levels = [&self.0[..], &[level]].concat();
+        for outer in &mut levels[first_replaced..self.0.len()] {
+            outer.limit = wire_for(outer).unwrap_or(level.limit).min(outer.ceiling);
+        }
+        // The new level never sees wire bytes, so only these can hold them to its `wire`.
+        for outer in &mut levels[..first_replaced] {
+            outer.limit = outer.limit.min(wire_for(outer).unwrap_or(Limit::UNLIMITED));
         }
         Self(levels)
     }

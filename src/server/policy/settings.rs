@@ -11,6 +11,7 @@ use crate::server::outcome::Outcome;
 use crate::server::rejection::RejectionBody;
 use crate::{Error, Limit};
 
+/// What one layer's builder methods have set.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct LayerSettings {
     pub(crate) limit: Limit,

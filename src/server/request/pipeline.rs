@@ -35,8 +35,9 @@ pin_project_lite::pin_project! {
 impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Pipeline<B> {
     /// Pace, count, decode, watch, charge, compact.
     ///
-    /// Decoding and compacting may take several frames for one, so each is given the steps before it
-    /// as a closure. A frame is large to move, which is why those are inlined.
+    /// It reads from the inside out. A decoder may need several wire frames to give one, and so may the
+    /// compactor, so each calls the steps before it, as a closure, as often as it needs. Unless those are
+    /// inlined, a large frame is moved at each step. rustfmt would break the lines at their attributes.
     #[inline]
     #[rustfmt::skip]
     pub(super) fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>, handle: &mut BodyHandle)

@@ -21,6 +21,9 @@ pub(crate) struct Link {
     is_clone: bool,
 }
 
+/// Not derived, since a clone must differ. Extensions are moved with a request, and cloned only to make
+/// another, such as a retry. Sharing one state, two attempts would change each other's limits and share
+/// a refusal, and this is the only place that learns of the copy.
 impl Clone for Link {
     fn clone(&self) -> Self {
         Self {

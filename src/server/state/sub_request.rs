@@ -17,6 +17,9 @@ use crate::server::policy::StackPolicy;
 
 thread_local! {
     /// The sub-request whose body this thread is polling, until its parent has adopted it.
+    ///
+    /// Other people's wrappers lie between the two bodies, and `poll_frame` has no argument to spare. But
+    /// one poll calls the other on one stack, so this is set only for that call, never across an await.
     static READER: RefCell<Option<(Arc<State>, Parent)>> = const { RefCell::new(None) };
 }
 
