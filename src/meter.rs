@@ -1,7 +1,5 @@
 //! The byte counter behind every adapter.
 
-use std::num::NonZeroU64;
-
 use bytes::Buf;
 use http_body::Frame;
 
@@ -15,7 +13,8 @@ pub(crate) struct Meter {
     remaining: u64,
     /// What was remaining when the limit was exceeded.
     forfeited: u64,
-    declared: Option<NonZeroU64>,
+    /// The declared size that it has refused, or zero.
+    declared: u64,
     cap: Cap,
     exceeded: bool,
 }
@@ -34,7 +33,7 @@ impl Meter {
             limit,
             remaining: limit.as_u64(),
             forfeited: 0,
-            declared: None,
+            declared: 0,
             cap,
             exceeded: false,
         }
@@ -99,7 +98,7 @@ impl Meter {
     #[inline]
     pub(crate) fn declare(&mut self, size: u64) -> Result<(), BodyTooLarge> {
         if size > self.limit.as_u64() {
-            self.declared = NonZeroU64::new(size);
+            self.declared = size;
             return Err(self.exceed());
         }
         Ok(())
@@ -127,7 +126,7 @@ impl Meter {
 
     #[inline]
     fn error(&self) -> BodyTooLarge {
-        BodyTooLarge::new(self.limit, self.cap, self.declared)
+        BodyTooLarge::new(self.limit, self.cap).with_declared(self.declared)
     }
 }
 
@@ -160,6 +159,11 @@ macro_rules! accessors {
         /// The wrapped value. Bytes moved through it directly are not counted.
         pub fn get_mut(&mut self) -> &mut $inner {
             &mut self.$($field).+
+        }
+
+        /// The wrapped value, pinned. Bytes moved through it directly are not counted.
+        pub fn get_pin_mut(self: std::pin::Pin<&mut Self>) -> std::pin::Pin<&mut $inner> {
+            self$(.project().$field)+
         }
 
         /// Gives back the wrapped value. Bytes already taken from it are not put back.

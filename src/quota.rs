@@ -74,7 +74,7 @@ impl Quota {
     }
 
     pub(crate) fn error(&self) -> BodyTooLarge {
-        BodyTooLarge::new(self.limit, Cap::Quota, None)
+        BodyTooLarge::new(self.limit, Cap::Quota)
     }
 }
 

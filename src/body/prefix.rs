@@ -11,7 +11,7 @@ use super::start::read_start;
 use crate::{BoxError, Error, Limit};
 
 /// The start of a body, which [`read_prefix`] and [`peek_prefix`] return.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Prefix {
     bytes: Bytes,
     is_complete: bool,

@@ -60,7 +60,7 @@ impl Position {
 pub(super) fn check(ratio: u32, wire: u64, decoded: u64, cap: Limit) -> Result<(), BodyTooLarge> {
     let allowed: Limit = Limit::bytes(wire.saturating_mul(ratio.into())).max(EXEMPT);
     if allowed < cap && decoded > allowed.as_u64() {
-        return Err(BodyTooLarge::new(allowed, Cap::Ratio, None));
+        return Err(BodyTooLarge::new(allowed, Cap::Ratio));
     }
     Ok(())
 }

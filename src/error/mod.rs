@@ -40,16 +40,16 @@ pub enum Error {
     TooLarge(#[from] BodyTooLarge),
     /// The body arrived too slowly for the server's pace: 408.
     #[error(transparent)]
-    TooSlow(TooSlow),
+    TooSlow(#[from] TooSlow),
     /// The server's shared budget had no room for the body: 503.
     #[error(transparent)]
-    OverBudget(OverBudget),
+    OverBudget(#[from] OverBudget),
     /// The body's Content-Encoding is not accepted: 415.
     #[error(transparent)]
-    UnsupportedEncoding(UnsupportedEncoding),
+    UnsupportedEncoding(#[from] UnsupportedEncoding),
     /// The body is not valid in its Content-Encoding: 400.
     #[error(transparent)]
-    Corrupt(Corrupt),
+    Corrupt(#[from] Corrupt),
     /// The wrapped body failed, for instance because the peer went away: 400.
     ///
     /// If that failure was `http_body_util::Limited` reaching its own limit, 413.
@@ -57,13 +57,13 @@ pub enum Error {
     Body(#[source] BoxError),
     /// A multipart form had more parts than its limit: 413.
     #[error(transparent)]
-    TooManyParts(TooManyParts),
+    TooManyParts(#[from] TooManyParts),
     /// A multipart form could be split into parts in more than one way: 400.
     #[error(transparent)]
-    BadMultipart(BadMultipart),
+    BadMultipart(#[from] BadMultipart),
     /// A JSON body had more values than its limit: 413.
     #[error(transparent)]
-    TooManyValues(TooManyValues),
+    TooManyValues(#[from] TooManyValues),
 }
 
 impl Error {

@@ -61,12 +61,20 @@ pub enum Cap {
 }
 
 impl BodyTooLarge {
-    pub(crate) const fn new(limit: Limit, cap: Cap, declared: Option<NonZeroU64>) -> Self {
+    /// An error for input over `limit`, such as one to test a hook with.
+    pub fn new(limit: impl Into<Limit>, cap: Cap) -> Self {
         Self(Excess {
-            limit,
-            declared,
+            limit: limit.into(),
+            declared: None,
             cap,
         })
+    }
+
+    /// The same error, for input that [declared](Self::declared) `size` bytes. Zero means none.
+    #[must_use]
+    pub const fn with_declared(mut self, size: u64) -> Self {
+        self.0.declared = NonZeroU64::new(size);
+        self
     }
 
     /// The limit that was exceeded. For [`Cap::Ratio`], the decoded size that the ratio allowed.

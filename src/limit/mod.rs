@@ -91,6 +91,12 @@ impl From<u64> for Limit {
     }
 }
 
+impl From<Limit> for u64 {
+    fn from(limit: Limit) -> Self {
+        limit.0
+    }
+}
+
 /// Uses the largest unit that is exact, so the text parses back to the same limit.
 impl fmt::Display for Limit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,5 +1,7 @@
 //! What a request can be parsed into.
 
+use std::ops::Deref;
+
 use serde::de::DeserializeOwned;
 
 use super::FieldErrors;
@@ -48,6 +50,14 @@ pub trait Validate {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Valid<T>(pub T);
 
+impl<T> Deref for Valid<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
 /// Has unknown fields ignored, at any depth, instead of refused.
 ///
 /// ```
@@ -64,6 +74,14 @@ pub struct Valid<T>(pub T);
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Lenient<T>(pub T);
+
+impl<T> Deref for Lenient<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
 
 impl<T: Validate> Validate for Lenient<T> {
     fn validate(&self, errors: &mut FieldErrors) {

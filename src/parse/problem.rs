@@ -192,12 +192,19 @@ impl FieldError {
     }
 }
 
-/// Where [`Validate`](super::Validate) reports the fields that fail.
+/// Where [`Validate`](super::Validate) reports the fields that fail. To test a validator, give it the
+/// default, which is empty and for a body.
 #[derive(Debug)]
 pub struct FieldErrors {
     source: Source,
     listed: Vec<FieldError>,
     count: usize,
+}
+
+impl Default for FieldErrors {
+    fn default() -> Self {
+        Self::new(Source::Body)
+    }
 }
 
 impl FieldErrors {
@@ -211,6 +218,11 @@ impl FieldErrors {
                 message: bounded(message),
             });
         }
+    }
+
+    /// The first hundred fields that were reported.
+    pub fn as_slice(&self) -> &[FieldError] {
+        &self.listed
     }
 
     pub(super) fn new(source: Source) -> Self {

@@ -26,7 +26,7 @@ impl Span {
     pub(super) fn reach(&self, end: u64) -> Result<(), Stop> {
         let at: u64 = self.furthest_end();
         if end > at {
-            let error = BodyTooLarge::new(self.limit, self.cap, None).into();
+            let error = BodyTooLarge::new(self.limit, self.cap).into();
             return Err(Stop { at, error });
         }
         Ok(())

@@ -70,6 +70,23 @@ pub struct BufferBody<S> {
     inner: S,
 }
 
+impl<S> BufferBody<S> {
+    /// The wrapped service.
+    pub fn get_ref(&self) -> &S {
+        &self.inner
+    }
+
+    /// The wrapped service.
+    pub fn get_mut(&mut self) -> &mut S {
+        &mut self.inner
+    }
+
+    /// Gives back the wrapped service.
+    pub fn into_inner(self) -> S {
+        self.inner
+    }
+}
+
 #[cfg(feature = "tower")]
 impl<S, B, R> tower_service::Service<Request<B>> for BufferBody<S>
 where

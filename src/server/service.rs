@@ -43,6 +43,23 @@ pub struct BodyLimit<S> {
     pub(crate) prepared: Arc<PreparedLayer>,
 }
 
+impl<S> BodyLimit<S> {
+    /// The wrapped service.
+    pub fn get_ref(&self) -> &S {
+        &self.inner
+    }
+
+    /// The wrapped service.
+    pub fn get_mut(&mut self) -> &mut S {
+        &mut self.inner
+    }
+
+    /// Gives back the wrapped service.
+    pub fn into_inner(self) -> S {
+        self.inner
+    }
+}
+
 #[cfg(feature = "tower")]
 impl<S, B, R> tower_service::Service<Request<B>> for BodyLimit<S>
 where

@@ -98,7 +98,7 @@ impl Codec for Brotli {
         );
         match (result, self.state.error_code) {
             (BrotliResult::ResultFailure, BROTLI_DECODER_ERROR_FORMAT_WINDOW_BITS) => {
-                return Err(BodyTooLarge::new(MAX_WINDOW, Cap::Window, None).into());
+                return Err(BodyTooLarge::new(MAX_WINDOW, Cap::Window).into());
             }
             (BrotliResult::ResultFailure, _) => {
                 progress.written += self.flush(&mut output[progress.written..]);

@@ -60,7 +60,7 @@ impl Codec for Zstd {
 fn refusal(code: ErrorCode) -> Error {
     // zstd returns its error codes negated.
     if code.wrapping_neg() == ZSTD_error_frameParameter_windowTooLarge as usize {
-        return BodyTooLarge::new(Limit::bytes(1 << MAX_WINDOW_LOG), Cap::Window, None).into();
+        return BodyTooLarge::new(Limit::bytes(1 << MAX_WINDOW_LOG), Cap::Window).into();
     }
     Error::Corrupt(Corrupt::Invalid)
 }
