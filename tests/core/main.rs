@@ -8,13 +8,13 @@ mod content_length;
 mod duplex;
 mod find;
 mod limit;
+#[cfg(feature = "stream")]
+mod limited_stream;
 mod memory;
 mod prefix;
 mod quota;
+mod readers_and_writers;
 mod replay;
-#[cfg(feature = "stream")]
-mod stream;
-mod streams;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -14,8 +14,8 @@ use http_body_util::BodyExt;
 use tokio::time::sleep;
 use tower::ServiceExt;
 
-use crate::harness::{call, with_peek};
 use crate::support::compress::Format;
+use crate::support::harness::{call, with_peek};
 use crate::support::heap::measure;
 use crate::support::net::{post, upload, with_header};
 use crate::support::script::{Frames, Script, Step, data, drain, run, split};

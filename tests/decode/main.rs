@@ -2,9 +2,6 @@
 
 mod caps;
 mod cost;
-#[allow(dead_code)]
-#[path = "../server/harness.rs"]
-mod harness;
 mod headers;
 mod layer;
 mod lenient;

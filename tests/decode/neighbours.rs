@@ -14,8 +14,8 @@ use http::Response;
 use http_body_util::BodyExt;
 use tower::{Layer, ServiceExt};
 
-use crate::harness::call;
 use crate::support::compress::Format;
+use crate::support::harness::call;
 use crate::support::net::{text, upload, with_header};
 use crate::support::script::{Script, Step, data};
 use crate::{all_codings, encoded};

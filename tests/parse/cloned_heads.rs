@@ -9,8 +9,8 @@ use body_limit::Limit;
 use body_limit::axum::Json;
 use body_limit::server::{BodyLimitLayer, BufferBodyLayer};
 
-use crate::harness::{call, logging, with_cloned_head};
 use crate::support::MIB;
+use crate::support::harness::{call, logging, with_cloned_head};
 use crate::support::net::{post, upload};
 
 #[tokio::test]

@@ -1,5 +1,7 @@
 //! The axum extractors, and the shape of their answers.
 
+use std::collections::HashMap;
+
 use axum::body::Body;
 use axum::extract::Request;
 use axum::{Router, routing};
@@ -15,7 +17,7 @@ use crate::Person;
 use crate::support::MIB;
 use crate::support::budget::occupy;
 use crate::support::net::{post, text, upload, with_header};
-use crate::support::script::Frames;
+use crate::support::script::{Frames, Script};
 
 fn app() -> Router {
     Router::new()
@@ -201,4 +203,51 @@ async fn a_coding_on_no_bytes_is_an_empty_body() {
     let response = call(&app(), request).await;
     assert_eq!(response.status(), 400);
     assert!(response.body().contains("body is empty"), "{response:?}");
+}
+
+#[tokio::test]
+async fn the_extractors_work_as_axums_do() {
+    let optional = |person: Option<Json<Person>>| async { Json::from(person.map(|it| it.age)) };
+    let fields = |query: Query<Person>, mut form: Form<Person>| async move {
+        form.age += query.age;
+        Json([form.age])
+    };
+    let app = Router::new()
+        .route("/optional", routing::post(optional))
+        .route("/fields", routing::post(fields))
+        .route(
+            "/broken",
+            routing::post(|| async { Json(HashMap::from([((1, 2), 3)])) }),
+        );
+    let ada = r#"{"name": "Ada", "age": 36}"#;
+    for (path, content_type, body, status, answer) in [
+        ("/optional", None, "", 200, "null"),
+        ("/optional", None, ada, 200, "36"),
+        ("/optional", Some("application/json"), ada, 200, "36"),
+        (
+            "/optional",
+            Some("application/json"),
+            "",
+            400,
+            "body is empty",
+        ),
+        ("/optional", Some("text/plain"), ada, 415, "Content-Type"),
+        ("/fields?name=a&age=1", None, "name=b&age=2", 200, "[3]"),
+        ("/broken", None, "", 500, "key must be a string"),
+    ] {
+        let request = content_type
+            .into_iter()
+            .fold(post(path, Script::of(body)), |it, value| {
+                with_header(it, "content-type", value)
+            });
+        let response = text(app.clone().oneshot(request).await.unwrap()).await;
+        assert!(
+            response.status() == status && response.body().contains(answer),
+            "{response:?}"
+        );
+        assert_eq!(
+            response.headers()["content-type"] == "application/json",
+            status == 200
+        );
+    }
 }

@@ -7,6 +7,7 @@ use serde_json::Value;
 use crate::support::for_seeds;
 use crate::support::net::{post, with_header};
 use crate::support::script::{Script, Step, data, run};
+use crate::values::Fields;
 use crate::{Person, json, said};
 
 const ADA: &str = r#"{"name": "Ada", "age": 36}"#;
@@ -203,4 +204,31 @@ fn any_text_parses_exactly_when_serde_json_says_it_is_json() {
             }
         }
     });
+}
+
+#[test]
+fn a_syntax_error_names_its_character_and_its_cause() {
+    let half = "a \\u escape is only half of a surrogate pair";
+    for (body, expected) in [
+        (r#"{"é€":x}"#, "1, column 7: expected value"),
+        ("[\"😀\",\n \"é\" é]", "2, column 6: expected `,` or `]`"),
+        (
+            "[\"é\n\"]",
+            "1, column 4: control character (\\u0000-\\u001F) found while parsing a string",
+        ),
+        (r#"["\ud83d"]"#, &format!("1, column 9: {half}")),
+        (r#"["\ude00"]"#, &format!("1, column 8: {half}")),
+        ("[\0]", "1, column 2: there is a NUL byte"),
+        ("[\0 1, 2]", "1, column 2: there is a NUL byte"),
+        ("\0[]", "1, column 1: there is a NUL byte"),
+    ] {
+        assert_eq!(
+            said(json::<Fields>(body)),
+            format!("400 JSON is malformed at line {expected}")
+        );
+    }
+    assert_eq!(
+        said(json::<Fields>("{\n")),
+        "400 JSON is cut off at line 2, column 1"
+    );
 }

@@ -4,13 +4,11 @@ mod cloned_heads;
 mod extractors;
 mod fields;
 mod form;
-#[allow(dead_code)]
-#[path = "../server/harness.rs"]
-mod harness;
 mod json;
-mod real_input;
+mod memory;
 #[path = "../support/mod.rs"]
 mod support;
+mod values;
 
 use body_limit::Limit;
 use body_limit::parse::{self, Payload, Problem};

@@ -270,7 +270,8 @@ async fn grpc_web_keeps_the_cors_headers_that_on_reject_sets() {
         "content-type",
         "application/grpc-web",
     );
-    let response = crate::harness::call(&crate::harness::app(layer), request).await;
+    let response =
+        crate::support::harness::call(&crate::support::harness::app(layer), request).await;
     assert_eq!(response.headers()["grpc-status"], "8");
     assert_eq!(response.headers()["content-type"], "application/grpc-web");
     assert_eq!(response.headers()["access-control-allow-origin"], "*");

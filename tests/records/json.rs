@@ -7,8 +7,8 @@ use body_limit::{Error, Limit};
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use crate::harness::call;
 use crate::support::for_seeds;
+use crate::support::harness::call;
 use crate::support::net::{post, with_header};
 use crate::watch;
 

@@ -12,9 +12,9 @@ use body_limit::server::BodyLimitLayer;
 use tower::ServiceExt;
 use tower_http::decompression::RequestDecompressionLayer;
 
-use crate::harness::{app, call, with_peek};
 use crate::part;
 use crate::support::compress::Format;
+use crate::support::harness::{app, call, with_peek};
 use crate::support::net::{post, text, upload, with_header};
 use crate::support::script::{Frames, drain};
 

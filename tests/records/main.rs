@@ -3,9 +3,6 @@
 mod carriers;
 mod formats;
 mod grpc;
-#[allow(dead_code)]
-#[path = "../server/harness.rs"]
-mod harness;
 mod json;
 mod layer;
 mod multipart;

@@ -9,9 +9,9 @@ use body_limit::records::MultipartLimits;
 use body_limit::server::BodyLimitLayer;
 use tower_http::decompression::RequestDecompressionLayer;
 
-use crate::harness::call;
 use crate::part;
 use crate::support::compress::Format;
+use crate::support::harness::call;
 use crate::support::net::{post, with_header};
 use crate::support::script::{Frames, Script, Step, data, run};
 

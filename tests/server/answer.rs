@@ -21,7 +21,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tower::ServiceExt;
 
-use crate::harness::{app, call, careless, fed, logging};
+use crate::support::harness::{app, call, careless, fed, logging};
 use crate::support::heap::measure;
 use crate::support::net::*;
 use crate::support::script::{Script, Step, data, drain, run, trailers};
@@ -322,7 +322,7 @@ async fn an_upgrade_passes_undisturbed() {
 
 #[tokio::test(start_paused = true)]
 async fn a_long_lived_response_passes_undisturbed() {
-    let events = |_: String| async { crate::harness::trickle(100, 10, 60_000) };
+    let events = |_: String| async { crate::support::harness::trickle(100, 10, 60_000) };
     let second = Duration::from_secs(1);
     let layer = BodyLimitLayer::new(5).pace(Pace::new().idle_timeout(second).deadline(second));
     let app = Router::new().fallback(events).layer(layer);

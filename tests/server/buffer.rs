@@ -9,8 +9,8 @@ use body_limit::{BufferedBody, Limit};
 use http::{Request, Response};
 use hyper::service::service_fn;
 
-use crate::harness::{call, logging, panicking};
 use crate::support::MIB;
+use crate::support::harness::{call, logging, panicking};
 use crate::support::heap::measure;
 use crate::support::net::{VERSIONS, post, send, serve, upload};
 use crate::support::script::{Frames, Script, Step, data, drain, run};

@@ -14,7 +14,7 @@ use http_body_util::BodyExt;
 use tokio::time::Instant;
 use tower::{Layer, ServiceExt};
 
-use crate::harness::{call, fed};
+use crate::support::harness::{call, fed};
 use crate::support::heap::measure;
 use crate::support::net::{post, serve_axum, soon};
 use crate::support::script::{Frames, Script, Step, data, run, trailers};

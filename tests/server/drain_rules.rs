@@ -22,7 +22,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, DuplexStream, duplex};
 use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
-use crate::harness::{call, fed};
+use crate::support::harness::{call, fed};
 use crate::support::net::post;
 use crate::support::{KIB, MIB};
 

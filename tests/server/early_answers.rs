@@ -14,7 +14,7 @@ use tokio::net::TcpStream;
 use tokio::time::sleep;
 use tower::ServiceExt;
 
-use crate::harness::{call, careless, fed};
+use crate::support::harness::{call, careless, fed};
 use crate::support::net::*;
 use crate::support::{KIB, MIB};
 
@@ -130,7 +130,7 @@ async fn a_dropped_http2_body_does_not_hold_up_its_neighbours() {
 
 #[tokio::test(start_paused = true)]
 async fn draining_starts_with_a_streaming_answer_and_not_at_its_end() {
-    let events = || async { crate::harness::trickle(9, 1, 1000) };
+    let events = || async { crate::support::harness::trickle(9, 1, 1000) };
     let app = Router::new()
         .fallback(events)
         .layer(layer().linger(Linger::new().limit(9)));

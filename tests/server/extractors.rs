@@ -5,8 +5,8 @@ use axum::extract::{DefaultBodyLimit, Multipart};
 use axum::{Form, Json, Router, routing};
 use body_limit::{Limit, server::BodyLimitLayer};
 
-use crate::harness::call;
 use crate::support::MIB;
+use crate::support::harness::call;
 use crate::support::net::{VERSIONS, post, send, serve_axum, upload, with_header};
 use crate::support::script::Frames;
 

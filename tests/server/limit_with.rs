@@ -4,7 +4,7 @@ use axum::{Extension, Router};
 use body_limit::Limit;
 use body_limit::server::BodyLimitLayer;
 
-use crate::harness::{app, call};
+use crate::support::harness::{app, call};
 use crate::support::net::upload;
 
 fn by_extension(layer: BodyLimitLayer) -> BodyLimitLayer {

@@ -12,8 +12,8 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep};
 
-use crate::harness::{Feed, app, call, fed};
 use crate::support::MIB;
+use crate::support::harness::{Feed, app, call, fed};
 use crate::support::net::*;
 use crate::support::script::run;
 

@@ -7,7 +7,7 @@ use futures_util::{StreamExt, stream};
 use http_body_util::BodyExt;
 use tower::ServiceExt;
 
-use crate::harness::call;
+use crate::support::harness::call;
 use crate::support::net::{post, soon, until};
 use crate::support::script::{Frames, Script, Step, data};
 

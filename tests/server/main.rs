@@ -1,14 +1,14 @@
 //! The server layer, on real hyper and axum servers wherever the behaviour is on the wire.
 
 mod answer;
-mod budget;
-mod budget_memory;
+mod budget_accounting;
+mod budget_follows_memory;
+mod budget_stalled_uploads;
 mod buffer;
 mod compaction;
 mod drain_rules;
 mod early_answers;
 mod extractors;
-mod harness;
 mod limit_with;
 mod linger;
 mod loops;
@@ -18,8 +18,8 @@ mod model;
 mod neighbours;
 mod nesting;
 mod observe;
-mod pace;
-mod pauses;
+mod pace_paused_server;
+mod pace_slow_clients;
 #[cfg(feature = "axum")]
 mod protect;
 mod response_body;
@@ -27,7 +27,6 @@ mod slow_heads;
 mod sub_requests;
 #[path = "../support/mod.rs"]
 mod support;
-mod take_back;
 #[cfg(feature = "tracing")]
 mod tracing;
 

@@ -8,8 +8,8 @@ use body_limit::axum::protect;
 use body_limit::server::BodyLimitLayer;
 use tower_http::limit::RequestBodyLimitLayer;
 
-use crate::harness::call;
 use crate::support::MIB;
+use crate::support::harness::call;
 use crate::support::net::upload;
 
 fn takes_bytes() -> Router {

@@ -9,8 +9,8 @@ use fastrand::Rng;
 use http_body_util::BodyExt;
 use tower::ServiceExt;
 
-use crate::harness::{careless, with_cloned_head};
 use crate::support::for_seeds;
+use crate::support::harness::{careless, with_cloned_head};
 use crate::support::net::{post, with_header};
 use crate::support::script::{Script, split};
 

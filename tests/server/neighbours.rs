@@ -13,7 +13,7 @@ use tower_http::cors::CorsLayer;
 use tower_http::timeout::{RequestBodyTimeoutLayer, TimeoutLayer};
 use tower_http::trace::TraceLayer;
 
-use crate::harness::{call, careless};
+use crate::support::harness::{call, careless};
 use crate::support::net::{upload, with_header};
 
 async fn echo<B>(request: Request<RequestBody<B>>) -> Result<Response<Full<Bytes>>, Infallible>

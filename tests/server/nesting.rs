@@ -12,7 +12,7 @@ use body_limit::server::BodyLimitLayer;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http::StatusCode;
 
-use crate::harness::{app, call, careless, logging, panicking};
+use crate::support::harness::{app, call, careless, logging, panicking};
 use crate::support::net::{post, upload};
 use crate::support::script::Frames;
 

@@ -10,10 +10,10 @@ use body_limit::server::{BodyLimitLayer, Budget, Pace, Rejection};
 use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
-use crate::harness::{
+use crate::support::budget::occupy;
+use crate::support::harness::{
     Log, app, call, careless, fed, logging, panicking, trickle, with_cloned_head,
 };
-use crate::support::budget::occupy;
 use crate::support::net::{post, upload};
 use crate::support::script::{Script, Step, data};
 

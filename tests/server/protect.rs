@@ -9,8 +9,8 @@ use body_limit::axum::protect;
 use body_limit::server::BodyLimitLayer;
 use tokio::time::Instant;
 
-use crate::harness::{app, call, fed, trickle};
 use crate::support::MIB;
+use crate::support::harness::{app, call, fed, trickle};
 use crate::support::net::{post, upload, with_header};
 
 #[tokio::test]

@@ -11,7 +11,7 @@ use futures_util::StreamExt;
 use http::request::Parts;
 use http_body_util::BodyExt;
 
-use crate::harness::{
+use crate::support::harness::{
     app, call, careless, logging, panicking, trickle, with_cloned_head, with_peek,
 };
 use crate::support::net::{post, upload, with_header};

@@ -10,7 +10,7 @@ use http_body_util::BodyExt;
 use tower::ServiceExt;
 use tower_http::trace::TraceLayer;
 
-use crate::harness::{app, careless};
+use crate::support::harness::{app, careless};
 use crate::support::net::upload;
 
 /// One test, since `tracing` remembers across threads whether anyone listens to an event.

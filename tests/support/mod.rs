@@ -4,6 +4,8 @@
 #[cfg(feature = "tower")]
 pub mod budget;
 pub mod compress;
+#[cfg(feature = "tower")]
+pub mod harness;
 pub mod heap;
 pub mod net;
 pub mod script;

@@ -13,7 +13,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, timeout};
 use tower::ServiceExt;
 
-use crate::harness::{Feed, call, careless, fed, trickle};
+use crate::support::harness::{Feed, call, careless, fed, trickle};
 use crate::support::net::{post, upload};
 use crate::support::{KIB, MIB};
 

@@ -11,8 +11,8 @@ use futures_util::stream;
 use http_body_util::BodyExt;
 use tower::ServiceExt;
 
-use crate::harness::{app, call, careless, trickle};
 use crate::support::budget::occupy;
+use crate::support::harness::{app, call, careless, trickle};
 use crate::support::net::{post, upload};
 
 fn under(budget: &Budget) -> BodyLimitLayer {

@@ -1,4 +1,4 @@
-//! Handlers and bodies that several of these suites use.
+//! Handlers and bodies for tests of the layer.
 
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex};
@@ -13,7 +13,7 @@ use http::{Request, Response};
 use tokio::sync::mpsc;
 use tower::ServiceExt;
 
-use crate::support::net::{soon, text};
+use super::net::{soon, text};
 
 /// Reads until the end or an error, and answers 200 with the count either way.
 pub async fn careless(body: Body) -> String {

@@ -7,7 +7,7 @@ use tokio::task::yield_now;
 use tokio::time::advance;
 use tower::ServiceExt;
 
-use crate::harness::{app, fed};
+use crate::support::harness::{app, fed};
 use crate::support::net::post;
 
 const PAUSE: Duration = Duration::from_secs(7);

@@ -8,7 +8,7 @@ use body_limit::server::{BodyLimitLayer, Pace};
 use futures_util::{FutureExt, StreamExt};
 use tokio::time::{Instant, sleep};
 
-use crate::harness::{app, call, careless, fed, trickle};
+use crate::support::harness::{app, call, careless, fed, trickle};
 use crate::support::net::{VERSIONS, post, send, serve_axum, upload};
 
 fn secs(n: u64) -> Duration {

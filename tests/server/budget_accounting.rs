@@ -11,7 +11,7 @@ use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer};
 use futures_util::future::join_all;
 use tower::ServiceExt;
 
-use crate::harness::{app, call, careless, fed, panicking, trickle};
+use crate::support::harness::{app, call, careless, fed, panicking, trickle};
 use crate::support::net::*;
 
 fn under(budget: &Budget) -> BodyLimitLayer {
