@@ -52,7 +52,7 @@ impl<C: Check> Checker<C> {
     /// How many of the `next` unconsumed bytes may be delivered. No bytes are the end of the stream.
     #[inline]
     pub(crate) fn peek(&mut self, next: &[u8]) -> Result<usize, Error> {
-        let known: usize = (self.cleared - self.consumed) as usize;
+        let known = (self.cleared - self.consumed) as usize;
         if self.error.is_none() && next.len() > known {
             match self.check.scan(self.cleared, &next[known..]) {
                 Ok(()) => self.cleared = self.consumed + next.len() as u64,
@@ -70,7 +70,7 @@ impl<C: Check> Checker<C> {
     /// Consumes `len` bytes, or as many as [`peek`](Self::peek) has allowed.
     #[inline]
     pub(crate) fn consume(&mut self, len: usize) -> usize {
-        let len: u64 = (len as u64).min(self.cleared - self.consumed);
+        let len = (len as u64).min(self.cleared - self.consumed);
         self.consumed += len;
         len as usize
     }

@@ -109,7 +109,7 @@ impl Meter {
     #[allow(dead_code, reason = "only some features need it")]
     pub(crate) fn continue_as(&mut self, fresh: Self) -> Result<(), BodyTooLarge> {
         self.check()?;
-        let remaining: Option<u64> = fresh.remaining.checked_sub(self.used());
+        let remaining = fresh.remaining.checked_sub(self.used());
         *self = fresh;
         self.remaining = remaining.unwrap_or(0);
         remaining.map(drop).ok_or_else(|| self.exceed())

@@ -126,12 +126,12 @@ impl ResponseExt for Response {
         self,
         limit: impl Into<Limit>,
     ) -> impl Future<Output = Result<Response, Error>> + Send {
-        let limit: Limit = limit.into();
+        let limit = limit.into();
         let name_url = naming_url(&self);
         async move {
             let (head, body) = limited(self, limit)?.into_parts();
             let whole = collect(body, limit.as_u64(), |_, whole| Body::wrap(whole));
-            let whole: Body = whole.await.map_err(name_url)?;
+            let whole = whole.await.map_err(name_url)?;
             Ok(http::Response::from_parts(head, whole).into())
         }
     }
@@ -193,7 +193,7 @@ fn has_ended(body: &mut Body) -> bool {
 fn into_http(response: Response) -> http::Response<Body> {
     // The URL is lost on the way to `http::Response`, and only a builder can make the private
     // extension that restores it on the way back.
-    let mut url: Builder = Builder::new().url(response.url().clone());
+    let mut url = Builder::new().url(response.url().clone());
     let mut response: http::Response<Body> = response.into();
     if let Some(extensions) = url.extensions_mut() {
         response.extensions_mut().extend(std::mem::take(extensions));

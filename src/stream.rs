@@ -67,7 +67,7 @@ where
     pub async fn bytes(self) -> Result<Bytes, Error> {
         let mut collector: Collector<Cursor<D>> =
             Collector::new(self.remaining(), &SizeHint::new());
-        let mut chunks: Pin<&mut Self> = pin!(self);
+        let mut chunks = pin!(self);
         let mut next = |cx: &mut Context<'_>| {
             chunks
                 .as_mut()

@@ -157,6 +157,6 @@ fn under_layer(
 ) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
     let (_, entered) = enter(Entrant::Collector, request, |request| request);
     let request = entered.map_err(|error| Problem::unread(source, error))?;
-    let limit: Limit = request.body().limit();
+    let limit = request.body().limit();
     Ok((request, limit))
 }

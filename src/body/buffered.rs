@@ -68,7 +68,7 @@ impl Body for BufferedBody {
     }
 
     fn size_hint(&self) -> SizeHint {
-        let mut hint: SizeHint = SizeHint::new();
+        let mut hint = SizeHint::new();
         hint.set_lower(self.data.len() as u64);
         // Given an exact size, HTTP/1 sends a Content-Length, which leaves no place for trailers.
         if self.trailers.is_none() {

@@ -84,7 +84,7 @@ pub(crate) fn has_media_type(line: &HeaderValue, media_type: &str) -> bool {
 
 /// Whether the headers of `response` describe a body that is not there.
 pub(crate) fn is_bodiless(response: &Response<impl Body>) -> bool {
-    let status: StatusCode = response.status();
+    let status = response.status();
     // A response does not know that it answers HEAD, but its body knows that it is empty.
     status.is_informational()
         || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)

@@ -24,10 +24,10 @@ const ENCODED: &[&str] = &[
 
 /// Also true of a name with `x-` before it, or with a parameter after it.
 pub(crate) fn says_encoded(label: &[u8]) -> bool {
-    let name: &[u8] = match label {
+    let name = match label {
         [b'x' | b'X', b'-', name @ ..] | name => name,
     };
-    let name: &[u8] = name
+    let name = name
         .split(|&byte| byte == b';')
         .next()
         .unwrap_or(name)

@@ -43,7 +43,7 @@ pin_project_lite::pin_project! {
 impl<B: Body> LimitedBody<B> {
     /// Limits `body`. If its size hint is already too large, the first read fails without reading it.
     pub fn new(body: B, limit: impl Into<Limit>) -> Self {
-        let mut meter: Meter = Meter::new(limit.into(), Cap::Size);
+        let mut meter = Meter::new(limit.into(), Cap::Size);
         // The meter keeps the error for the first read.
         let _ = meter.declare(hinted_size(&body));
         Self { inner: body, meter }
@@ -59,7 +59,7 @@ impl<B: Body> LimitedBody<B> {
         request: Request<B>,
         limit: impl Into<Limit>,
     ) -> Result<Request<Self>, BodyTooLarge> {
-        let mut meter: Meter = Meter::new(limit.into(), Cap::Size);
+        let mut meter = Meter::new(limit.into(), Cap::Size);
         meter.declare(declared_size(request.headers(), request.body()))?;
         Ok(request.map(|inner| Self { inner, meter }))
     }
@@ -98,7 +98,7 @@ impl<B: Body> LimitedBody<B> {
     where
         B::Error: Into<BoxError>,
     {
-        let room: u64 = self.remaining();
+        let room = self.remaining();
         collect(self, room, |_, whole| whole.into_data())
     }
 }

@@ -95,8 +95,8 @@ where
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Error>>> {
-        let this: &mut Self = self.get_mut();
-        let held: Option<Frame<Bytes>> = this.buffered.next_frame();
+        let this = self.get_mut();
+        let held = this.buffered.next_frame();
         match (
             held.or_else(|| this.crossing.take().map(Frame::data)),
             &mut this.rest,
@@ -118,14 +118,14 @@ where
         let Some(rest) = self.rest.as_ref().map(Body::size_hint) else {
             return self.buffered.size_hint();
         };
-        let held: usize = self.buffered.data.len() + self.crossing.as_ref().map_or(0, Bytes::len);
+        let held = self.buffered.data.len() + self.crossing.as_ref().map_or(0, Bytes::len);
         hint_plus(&rest, held)
     }
 }
 
 /// The hint for `held` bytes followed by a body that hints at `rest`.
 pub(crate) fn hint_plus(rest: &SizeHint, held: usize) -> SizeHint {
-    let mut hint: SizeHint = SizeHint::new();
+    let mut hint = SizeHint::new();
     hint.set_lower(rest.lower().saturating_add(held as u64));
     if let Some(upper) = rest
         .upper()

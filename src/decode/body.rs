@@ -71,9 +71,8 @@ impl<B: Body> DecodedBody<B> {
         decoding: Decoding,
     ) -> Result<Request<Self>, Error> {
         let (mut head, body) = request.into_parts();
-        let headers: Option<&mut HeaderMap> =
-            has_body(&head.headers, &body).then_some(&mut head.headers);
-        let body: Self = Self::new(headers, body, wire_limit.into(), decoding)?;
+        let headers = has_body(&head.headers, &body).then_some(&mut head.headers);
+        let body = Self::new(headers, body, wire_limit.into(), decoding)?;
         Ok(Request::from_parts(head, body))
     }
 
@@ -89,10 +88,10 @@ impl<B: Body> DecodedBody<B> {
         wire_limit: impl Into<Limit>,
         decoding: Decoding,
     ) -> Result<Response<Self>, Error> {
-        let bodiless: bool = is_bodiless(&response);
+        let bodiless = is_bodiless(&response);
         let (mut head, body) = response.into_parts();
-        let headers: Option<&mut HeaderMap> = (!bodiless).then_some(&mut head.headers);
-        let body: Self = Self::new(headers, body, wire_limit.into(), decoding)?;
+        let headers = (!bodiless).then_some(&mut head.headers);
+        let body = Self::new(headers, body, wire_limit.into(), decoding)?;
         Ok(Response::from_parts(head, body))
     }
 
@@ -109,10 +108,10 @@ impl<B: Body> DecodedBody<B> {
                 ContentEncoding::take(headers),
             )
         });
-        let mut meter: Meter = Meter::new(wire_limit, Cap::Wire);
+        let mut meter = Meter::new(wire_limit, Cap::Wire);
         meter.declare(declared)?;
         decoding.check(encoding)?;
-        let mut decoder: Decoder = Decoder::new(encoding, decoding, declared);
+        let mut decoder = Decoder::new(encoding, decoding, declared);
         if encoding.is_identity() {
             decoder.meter.declare(declared)?;
         }
@@ -132,7 +131,7 @@ impl<B: Body> DecodedBody<B> {
     where
         B::Error: Into<BoxError>,
     {
-        let room: u64 = self.remaining();
+        let room = self.remaining();
         collect(self, room, |_, whole| whole.into_data())
     }
 }

@@ -88,7 +88,7 @@ impl ContentEncoding {
 
     /// Reads the header, and removes those that will not hold for the decoded body.
     pub(crate) fn take(headers: &mut HeaderMap) -> Self {
-        let mut encoding: Self = Self::default();
+        let mut encoding = Self::default();
         for name in content_codings(headers) {
             match (encoding.codings, Codings::named(name)) {
                 (Codings::Identity, Some(coding)) => encoding.codings = coding,

@@ -64,7 +64,7 @@ impl Decoder {
         cx: &mut Context<'_>,
         mut source: impl FnMut(&mut Context<'_>) -> PolledFrame,
     ) -> PolledFrame {
-        let next: Option<Result<Frame<Bytes>, Error>> = match &mut self.state {
+        let next = match &mut self.state {
             State::Passing => ready!(source(cx)),
             State::Decoding(stream) => {
                 ready!(stream.poll_frame(cx, source, &self.meter, &self.decoding))

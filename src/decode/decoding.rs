@@ -80,7 +80,7 @@ impl Decoding {
 
     /// Refuses an encoding that is not accepted.
     pub(crate) fn check(&self, encoding: ContentEncoding) -> Result<(), Error> {
-        let labels_pass: bool = self.lenient || !encoding.has_stray_label;
+        let labels_pass = self.lenient || !encoding.has_stray_label;
         match encoding.codings {
             Codings::Identity if labels_pass => Ok(()),
             Codings::Known(coding) if labels_pass && self.accepts(coding) => Ok(()),

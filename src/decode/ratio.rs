@@ -58,7 +58,7 @@ impl Position {
 
 /// Refuses `decoded` bytes from `wire` bytes. If `cap` is lower, that is left to be the one named.
 pub(super) fn check(ratio: u32, wire: u64, decoded: u64, cap: Limit) -> Result<(), BodyTooLarge> {
-    let allowed: Limit = Limit::bytes(wire.saturating_mul(ratio.into())).max(EXEMPT);
+    let allowed = Limit::bytes(wire.saturating_mul(ratio.into())).max(EXEMPT);
     if allowed < cap && decoded > allowed.as_u64() {
         return Err(BodyTooLarge::new(allowed, Cap::Ratio));
     }

@@ -127,7 +127,7 @@ impl Stream {
             return Ok(false);
         }
         let is_padding = |byte: &&u8| matches!(byte, 0 | b'\r' | b'\n');
-        let len: usize = self
+        let len = self
             .input
             .iter()
             .take(MAX_INPUT)
@@ -144,12 +144,12 @@ impl Stream {
 
     /// Calls the codec once.
     fn step(&mut self, meter: &Meter, decoding: &Decoding) -> Result<Bytes, Error> {
-        let space: usize = self.make_space(meter);
-        let most: usize = match decoding.max_ratio {
+        let space = self.make_space(meter);
+        let most = match decoding.max_ratio {
             Some(_) => self.position.allowance(self.has_more),
             None => MAX_INPUT,
         };
-        let input: &[u8] = &self.input[..self.input.len().min(most)];
+        let input = &self.input[..self.input.len().min(most)];
 
         let codec = self
             .codec
@@ -158,7 +158,7 @@ impl Stream {
         if read == 0 && written == 0 && !input.is_empty() {
             return Err(Error::Corrupt(Corrupt::Invalid));
         }
-        let may_restart: bool = codec.reach() < Limit::UNLIMITED;
+        let may_restart = codec.reach() < Limit::UNLIMITED;
         self.history
             .take_if(|kept| !may_restart || kept.len() + read > MAX_HISTORY);
         if let Some(history) = &mut self.history {
@@ -169,7 +169,7 @@ impl Stream {
         self.has_more = written == space;
         self.work += read + written;
 
-        let repeated: usize = self.repeated.min(written as u64) as usize;
+        let repeated = self.repeated.min(written as u64) as usize;
         self.repeated -= repeated as u64;
         self.output.advance(repeated);
         Ok(self.output.split_to(written - repeated).freeze())
@@ -178,8 +178,7 @@ impl Stream {
     /// Sees to the output buffer, and says how much of it the codec may fill.
     fn make_space(&mut self, meter: &Meter) -> usize {
         if self.output.len() < MIN_BUFFER / 2 {
-            let size: u64 =
-                (meter.used().saturating_mul(4)).clamp(MIN_BUFFER as u64, MAX_FRAME as u64);
+            let size = (meter.used().saturating_mul(4)).clamp(MIN_BUFFER as u64, MAX_FRAME as u64);
             self.output.clear();
             if !self.output.try_reclaim(size as usize) {
                 self.output = BytesMut::with_capacity(size as usize);

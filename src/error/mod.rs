@@ -86,9 +86,9 @@ impl Error {
     /// A 503 carries `Retry-After`, and a 415 `Accept-Encoding`. The message never repeats the
     /// client's text or the details of an [`Error::Body`].
     pub fn to_response(&self) -> Response<Full<Bytes>> {
-        let mut response: Response<Full<Bytes>> = Response::new(format!("{self}\n").into());
+        let mut response = Response::new(format!("{self}\n").into());
         *response.status_mut() = self.status();
-        let plain: HeaderValue = HeaderValue::from_static("text/plain; charset=utf-8");
+        let plain = HeaderValue::from_static("text/plain; charset=utf-8");
         response.headers_mut().insert(CONTENT_TYPE, plain);
         self.add_headers(response.headers_mut());
         response
@@ -198,7 +198,7 @@ impl Error {
 /// [`Error::Body`] has that of the first `io::Error` among its causes.
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
-        let kind: io::ErrorKind = match error {
+        let kind = match error {
             Error::TooLarge(error) => return error.into(),
             Error::TooSlow(_) => io::ErrorKind::TimedOut,
             Error::TooManyParts(_) | Error::TooManyValues(_) => io::ErrorKind::FileTooLarge,

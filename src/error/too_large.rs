@@ -125,7 +125,7 @@ impl fmt::Display for BodyTooLarge {
             Cap::Preamble => "text before the first multipart boundary",
             Cap::Epilogue => "text after the last multipart boundary",
         })?;
-        let shared: &str = if self.cap() == Cap::Quota {
+        let shared = if self.cap() == Cap::Quota {
             "shared "
         } else {
             ""

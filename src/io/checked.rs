@@ -15,7 +15,7 @@ macro_rules! checked_reader {
                     if buf.is_empty() {
                         return Ok(0);
                     }
-                    let read: usize = self.inner.read(buf)?;
+                    let read = self.inner.read(buf)?;
                     Ok(self.checker.take(&buf[..read])?)
                 }
 
@@ -25,7 +25,7 @@ macro_rules! checked_reader {
             impl<R: BufRead> BufRead for $reader<R> {
                 fn fill_buf(&mut self) -> io::Result<&[u8]> {
                     self.checker.status()?;
-                    let next: &[u8] = self.inner.fill_buf()?;
+                    let next = self.inner.fill_buf()?;
                     Ok(&next[..self.checker.peek(next)?])
                 }
 
@@ -47,7 +47,7 @@ macro_rules! checked_reader {
                     if buf.remaining() == 0 {
                         return Poll::Ready(Ok(()));
                     }
-                    let before: usize = buf.filled().len();
+                    let before = buf.filled().len();
                     ready!(this.inner.poll_read(cx, buf))?;
                     let taken = this.checker.take(&buf.filled()[before..]);
                     buf.set_filled(before + *taken.as_ref().unwrap_or(&0));
@@ -68,7 +68,7 @@ macro_rules! checked_reader {
                     if buf.is_empty() {
                         return Poll::Ready(Ok(0));
                     }
-                    let read: usize = ready!(this.inner.poll_read(cx, buf))?;
+                    let read = ready!(this.inner.poll_read(cx, buf))?;
                     Poll::Ready(Ok(this.checker.take(&buf[..read])?))
                 }
             }
@@ -87,7 +87,7 @@ macro_rules! checked_reader {
             ) -> Poll<io::Result<&[u8]>> {
                 let this = self.project();
                 this.checker.status()?;
-                let next: &[u8] = ready!(this.inner.poll_fill_buf(cx))?;
+                let next = ready!(this.inner.poll_fill_buf(cx))?;
                 Poll::Ready(Ok(&next[..this.checker.peek(next)?]))
             }
 

@@ -60,7 +60,7 @@ impl Quota {
     /// # Ok::<(), std::io::Error>(())
     /// ```
     pub fn writer<W>(&self, writer: W) -> QuotaWriter<W> {
-        let share: Share = Share {
+        let share = Share {
             quota: self.clone(),
             exceeded: false,
         };
@@ -147,7 +147,7 @@ impl Share {
         buf: &[u8],
         write: impl FnOnce(&[u8]) -> Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
-        let taken: usize = if self.exceeded {
+        let taken = if self.exceeded {
             0
         } else {
             self.quota.take(buf.len())
@@ -156,7 +156,7 @@ impl Share {
         if self.exceeded {
             return Poll::Ready(Err(self.quota.error().into()));
         }
-        let polled: Poll<io::Result<usize>> = write(&buf[..taken]);
+        let polled = write(&buf[..taken]);
         self.quota.give_back(match polled {
             Poll::Ready(Ok(written)) => taken.saturating_sub(written),
             _ => taken,

@@ -69,8 +69,8 @@ impl<R: Read> Read for LimitedReader<R> {
         if self.meter.remaining() == 0 {
             return probe(&mut self.inner, &mut self.meter, buf);
         }
-        let fit: usize = self.meter.fit(buf.len());
-        let read: usize = self.inner.read(&mut buf[..fit])?;
+        let fit = self.meter.fit(buf.len());
+        let read = self.inner.read(&mut buf[..fit])?;
         self.meter.count(read)?;
         Ok(read)
     }
@@ -112,7 +112,7 @@ impl<R: AsyncRead> AsyncRead for LimitedReader<R> {
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let this = self.project();
-        let space: usize = buf.remaining();
+        let space = buf.remaining();
         if space as u64 >= this.meter.remaining() {
             return poll_near_limit(this.inner, this.meter, cx, buf);
         }
@@ -131,7 +131,7 @@ impl<R: futures_io::AsyncRead> futures_io::AsyncRead for LimitedReader<R> {
     ) -> Poll<io::Result<usize>> {
         let this = self.project();
         this.meter.check()?;
-        let read: usize = match this.meter.fit(buf.len()) {
+        let read = match this.meter.fit(buf.len()) {
             0 if buf.is_empty() => 0,
             // At the limit, this succeeds only if the source has ended.
             0 => ready!(this.inner.poll_read(cx, &mut [0]))?,
@@ -196,14 +196,14 @@ fn poll_near_limit(
     if buf.remaining() == 0 {
         return Poll::Ready(Ok(()));
     }
-    let zeroed: usize = buf.initialized().len() - buf.filled().len();
-    let mut probe: [u8; 1] = [0];
-    let mut part: ReadBuf<'_> = ReadBuf::new(match meter.fit(zeroed.max(MOST_ZEROED)) {
+    let zeroed = buf.initialized().len() - buf.filled().len();
+    let mut probe = [0];
+    let mut part = ReadBuf::new(match meter.fit(zeroed.max(MOST_ZEROED)) {
         0 => &mut probe,
         fit => buf.initialize_unfilled_to(fit),
     });
     ready!(source.poll_read(cx, &mut part))?;
-    let read: usize = part.filled().len();
+    let read = part.filled().len();
     meter.count(read)?;
     buf.advance(read);
     Poll::Ready(Ok(()))
@@ -221,6 +221,6 @@ fn show<'a>(meter: &mut Meter, available: &'a [u8]) -> io::Result<&'a [u8]> {
 /// Counts `amount`, or as much of it as [`show`] can have shown.
 #[inline]
 fn consume(meter: &mut Meter, amount: usize) -> usize {
-    let fit: usize = meter.fit(amount);
+    let fit = meter.fit(amount);
     meter.count(fit).map_or(0, |()| fit)
 }

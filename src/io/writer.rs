@@ -84,7 +84,7 @@ impl<W: Write> Write for LimitedWriter<W> {
         if self.meter.remaining() == 0 {
             return overflow(&mut self.meter, self.truncating, buf);
         }
-        let written: usize = self.inner.write(&buf[..self.meter.fit(buf.len())])?;
+        let written = self.inner.write(&buf[..self.meter.fit(buf.len())])?;
         self.meter.count(written)?;
         Ok(written)
     }
@@ -93,7 +93,7 @@ impl<W: Write> Write for LimitedWriter<W> {
         if let Some(first) = first_unless_all_fit(&self.meter, bufs) {
             return self.write(first);
         }
-        let written: usize = self.inner.write_vectored(bufs)?;
+        let written = self.inner.write_vectored(bufs)?;
         self.meter.count(written)?;
         Ok(written)
     }
@@ -117,7 +117,7 @@ macro_rules! async_write {
                 if this.meter.remaining() == 0 {
                     return Poll::Ready(overflow(this.meter, *this.truncating, buf));
                 }
-                let written: usize = ready!(this.inner.poll_write(cx, &buf[..this.meter.fit(buf.len())]))?;
+                let written = ready!(this.inner.poll_write(cx, &buf[..this.meter.fit(buf.len())]))?;
                 this.meter.count(written)?;
                 Poll::Ready(Ok(written))
             }
@@ -131,7 +131,7 @@ macro_rules! async_write {
                     return <Self as $async_write>::poll_write(self, cx, first);
                 }
                 let this = self.project();
-                let written: usize = ready!(this.inner.poll_write_vectored(cx, bufs))?;
+                let written = ready!(this.inner.poll_write_vectored(cx, bufs))?;
                 this.meter.count(written)?;
                 Poll::Ready(Ok(written))
             }

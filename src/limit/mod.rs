@@ -100,7 +100,7 @@ impl From<Limit> for u64 {
 /// Uses the largest unit that is exact, so the text parses back to the same limit.
 impl fmt::Display for Limit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let power: usize = (self.0.trailing_zeros() as usize / 10).min(PREFIXES.len());
+        let power = (self.0.trailing_zeros() as usize / 10).min(PREFIXES.len());
         match self.0 {
             u64::MAX => f.pad("unlimited"),
             1 => f.pad("1 byte"),

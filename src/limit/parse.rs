@@ -36,8 +36,8 @@ fn parse(text: &str) -> Result<Limit, &'static str> {
     if text.contains(',') {
         return Err("a comma is ambiguous; write 1.5 for a fraction or 1_500 to group digits");
     }
-    let number: &str = text.trim_end_matches(char::is_alphabetic);
-    let unit: &str = &text[number.len()..];
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let unit = &text[number.len()..];
     let (whole, fraction) = match number.trim_end().split_once('.') {
         Some((whole, fraction)) => (digits(whole)?, Some(digits(fraction)?)),
         None => (digits(number.trim_end())?, None),
@@ -75,10 +75,10 @@ fn digits(text: &str) -> Result<Vec<u64>, &'static str> {
 
 /// The bytes in one `unit`.
 fn scale(unit: &str) -> Option<u64> {
-    let unit: String = unit.to_ascii_uppercase();
+    let unit = unit.to_ascii_uppercase();
     if matches!(unit.as_str(), "" | "B" | "BYTE" | "BYTES") {
         return Some(1);
     }
-    let power: usize = PREFIXES.iter().position(|&p| unit.starts_with(p))? + 1;
+    let power = PREFIXES.iter().position(|&p| unit.starts_with(p))? + 1;
     matches!(&unit[1..], "" | "B" | "I" | "IB").then_some(1 << (10 * power))
 }

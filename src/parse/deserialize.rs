@@ -14,7 +14,7 @@ pub(super) fn deserialize<'de, T: Payload, D: Deserializer<'de>>(
     deserializer: D,
     source: Source,
 ) -> Result<T::Data, Problem> {
-    let mut errors: FieldErrors = FieldErrors::new(source);
+    let mut errors = FieldErrors::new(source);
     let mut ignored = |path: Path<'_>| {
         if !T::LENIENT {
             errors.add(Dotted(&path), UNKNOWN_FIELD);
@@ -27,7 +27,7 @@ pub(super) fn deserialize<'de, T: Payload, D: Deserializer<'de>>(
         Ok(data) if errors.is_empty() => return Ok(data),
         Ok(_) => {}
         Err(error) => {
-            let text: String = error.inner().to_string();
+            let text = error.inner().to_string();
             let (child, message) = explain(&text);
             match (error.path().iter().len(), child) {
                 (0, child) => errors.add(child.unwrap_or(""), message),
@@ -41,8 +41,8 @@ pub(super) fn deserialize<'de, T: Payload, D: Deserializer<'de>>(
 
 /// Wraps well-formed data as the caller asked, validating it on the way.
 pub(super) fn finish<T: Payload>(data: T::Data, source: Source) -> Result<T, Problem> {
-    let mut invalid: FieldErrors = FieldErrors::new(source);
-    let value: T = T::build(data, &mut invalid);
+    let mut invalid = FieldErrors::new(source);
+    let value = T::build(data, &mut invalid);
     if invalid.is_empty() {
         return Ok(value);
     }

@@ -52,11 +52,11 @@ pub async fn form<T: Payload>(
     request: Request<impl Body<Error: Into<BoxError>>>,
     limit: impl Into<Limit>,
 ) -> Result<T, Problem> {
-    let content: Content = Content::read(request, limit.into(), &FORMAT).await?;
-    let text: &str = content.text()?;
+    let content = Content::read(request, limit.into(), &FORMAT).await?;
+    let text = content.text()?;
     // A form that was saved as a file ends in one. A line end that is data would have been escaped.
-    let text: &str = text.strip_suffix('\n').unwrap_or(text);
-    let text: &str = text.strip_suffix('\r').unwrap_or(text);
+    let text = text.strip_suffix('\n').unwrap_or(text);
+    let text = text.strip_suffix('\r').unwrap_or(text);
     content.check_charset(percent_decode_str(text))?;
     parse(text, FORMAT.source)
 }
@@ -81,7 +81,7 @@ pub fn query<T: Payload>(uri: &Uri) -> Result<T, Problem> {
 fn parse<T: Payload>(text: &str, source: Source) -> Result<T, Problem> {
     let pairs = || text.split('&').filter(|pair| !pair.is_empty());
     if pairs().nth(MAX_PAIRS).is_some() {
-        let message: String = format!(
+        let message = format!(
             "{} has more than the limit of {MAX_PAIRS} fields",
             source.name()
         );
@@ -89,9 +89,9 @@ fn parse<T: Payload>(text: &str, source: Source) -> Result<T, Problem> {
     }
 
     // The decoder would quietly put U+FFFD in place of these.
-    let mut errors: FieldErrors = FieldErrors::new(source);
+    let mut errors = FieldErrors::new(source);
     for pair in pairs().filter(|pair| percent_decode_str(pair).decode_utf8().is_err()) {
-        let key: String = pair
+        let key = pair
             .split_once('=')
             .map_or(pair, |(key, _)| key)
             .replace('+', " ");
@@ -103,10 +103,10 @@ fn parse<T: Payload>(text: &str, source: Source) -> Result<T, Problem> {
     if !errors.is_empty() {
         return Err(errors.into_problem(StatusCode::BAD_REQUEST));
     }
-    let blanks: Blanks = Blanks::default();
+    let blanks = Blanks::default();
     // Each round learns of one more type, so there are no more rounds than `T` has optional fields.
     loop {
-        let known: usize = blanks.known();
+        let known = blanks.known();
         let form = Guard(
             Mode::Form(&blanks),
             Deserializer::from_bytes(text.as_bytes()),

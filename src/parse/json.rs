@@ -4,7 +4,7 @@ use http::{Request, StatusCode};
 use http_body::Body;
 use mediatype::names::{APPLICATION, JSON};
 use serde::de::{self, Deserialize, Visitor, value};
-use serde_json::de::{Deserializer, StrRead};
+use serde_json::Deserializer;
 
 use super::deserialize::{deserialize, finish};
 use super::guard::{Guard, Mode};
@@ -46,7 +46,7 @@ pub async fn json<T: Payload>(
     request: Request<impl Body<Error: Into<BoxError>>>,
     limit: impl Into<Limit>,
 ) -> Result<T, Problem> {
-    let content: Content = Content::read(request, limit.into(), &FORMAT).await?;
+    let content = Content::read(request, limit.into(), &FORMAT).await?;
     from_text(content.text()?)
 }
 
@@ -56,7 +56,7 @@ pub(crate) async fn optional_json<T: Payload>(
     request: Request<impl Body<Error: Into<BoxError>>>,
     limit: Limit,
 ) -> Result<Option<T>, Problem> {
-    let is_typed: bool = request.headers().contains_key(http::header::CONTENT_TYPE);
+    let is_typed = request.headers().contains_key(http::header::CONTENT_TYPE);
     match Content::read(request, limit, &FORMAT).await?.text()? {
         "" if !is_typed => Ok(None),
         text => from_text(text).map(Some),
@@ -76,7 +76,7 @@ fn parse<T: Payload>(text: &str) -> Result<T::Data, Problem> {
     if text.trim_ascii_start().starts_with('[') && is_struct::<T::Data>() {
         return Err(bad_request("must be an object"));
     }
-    let mut deserializer: Deserializer<StrRead<'_>> = Deserializer::from_str(text);
+    let mut deserializer = Deserializer::from_str(text);
     let data: T::Data = deserialize::<T, _>(Guard(Mode::Json, &mut deserializer), FORMAT.source)?;
     deserializer
         .end()
@@ -115,7 +115,7 @@ fn is_struct<'de, T: Deserialize<'de>>() -> bool {
         }
     }
 
-    let mut asked: bool = false;
+    let mut asked = false;
     drop(T::deserialize(Probe(&mut asked)));
     asked
 }

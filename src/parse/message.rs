@@ -11,7 +11,7 @@ const INVALID: &str = "is not a valid value";
 
 /// The message for `error`, and the field under the error's path that it is about, if any.
 pub(super) fn explain(error: &str) -> (Option<&str>, Cow<'static, str>) {
-    let error: &str = without_position(error);
+    let error = without_position(error);
     let named = |prefix: &str| error.strip_prefix(prefix)?.strip_suffix('`');
     if let Some(field) = named("missing field `") {
         return (Some(field), "is required".into());

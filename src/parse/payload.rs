@@ -114,7 +114,7 @@ mod sealed {
         const LENIENT: bool = T::LENIENT;
 
         fn build(data: T::Data, invalid: &mut FieldErrors) -> Self {
-            let value: T = T::build(data, invalid);
+            let value = T::build(data, invalid);
             value.validate(invalid);
             Self(value)
         }

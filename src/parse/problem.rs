@@ -70,14 +70,14 @@ impl Problem {
                 "message": error.message,
             })
         };
-        let body: Value = json!({
+        let body = json!({
             "type": "about:blank",
             "title": self.status.canonical_reason(),
             "status": self.status.as_u16(),
             "detail": self.to_string(),
             "errors": self.errors().iter().map(entry).collect::<Value>(),
         });
-        let mut response: Response<Full<Bytes>> = Response::new(body.to_string().into());
+        let mut response = Response::new(body.to_string().into());
         *response.status_mut() = self.status;
         response.headers_mut().insert(
             CONTENT_TYPE,
@@ -92,21 +92,20 @@ impl Problem {
     /// Renders any rejection in this shape. Hand it to the server layer, as in
     /// `BodyLimitLayer::new(limit).on_reject(Problem::render)`, so that a whole API answers alike.
     pub fn render(error: &Error, _request: &Parts) -> Response<Full<Bytes>> {
-        let mut response: Response<Full<Bytes>> =
-            Self::whole(error.status(), Source::Body, error).to_response();
+        let mut response = Self::whole(error.status(), Source::Body, error).to_response();
         error.add_headers(response.headers_mut());
         response
     }
 
     /// A fault of the input as a whole.
     pub(super) fn whole(status: StatusCode, source: Source, message: impl fmt::Display) -> Self {
-        let mut errors: FieldErrors = FieldErrors::new(source);
+        let mut errors = FieldErrors::new(source);
         errors.add("", message);
         errors.into_problem(status)
     }
 
     pub(crate) fn unread(source: Source, cause: Error) -> Self {
-        let problem: Self = Self::whole(cause.status(), source, &cause);
+        let problem = Self::whole(cause.status(), source, &cause);
         Self {
             cause: Some(cause),
             ..problem
@@ -262,7 +261,7 @@ pub(super) fn bounded(text: impl fmt::Display) -> String {
         }
     }
 
-    let mut kept: Bounded = Bounded(String::new());
+    let mut kept = Bounded(String::new());
     if write!(kept, "{text}").is_err() {
         kept.0.push('…');
     }

@@ -54,13 +54,13 @@ impl Content {
         B: Body,
         B::Error: Into<BoxError>,
     {
-        let source: Source = format.source;
+        let source = format.source;
         let unread = |error: Error| Problem::unread(source, error);
         let (head, body) = LimitedBody::from_request(request, limit)
             .map_err(|error| unread(error.into()))?
             .into_parts();
         let legacy_charset: Option<String> = check_content_type(&head.headers, format)?;
-        let is_empty: bool = body.is_end_stream() || body.size_hint().exact() == Some(0);
+        let is_empty = body.is_end_stream() || body.size_hint().exact() == Some(0);
         if !is_empty && content_codings(&head.headers).next().is_some() {
             let error = UnsupportedEncoding::new(HeaderValue::from_static("identity"));
             return Err(unread(Error::UnsupportedEncoding(error)));
@@ -80,7 +80,7 @@ impl Content {
             return Err(refuse(format!("body is {encoding}, not UTF-8")));
         }
         self.check_charset(self.bytes.iter().copied())?;
-        let text: &str = std::str::from_utf8(&self.bytes).map_err(|error| {
+        let text = std::str::from_utf8(&self.bytes).map_err(|error| {
             refuse(format!(
                 "body is not UTF-8, at byte {}",
                 error.valid_up_to() + 1
@@ -114,7 +114,7 @@ fn check_content_type(headers: &HeaderMap, format: &Format) -> Result<Option<Str
             .ok()
             .and_then(|line| MediaType::parse(line).ok());
         let Some(media_type) = media_type.filter(format.accepts) else {
-            let message: String = format!("Content-Type must be {}", format.media_type);
+            let message = format!("Content-Type must be {}", format.media_type);
             return Err(Problem::whole(
                 StatusCode::UNSUPPORTED_MEDIA_TYPE,
                 format.source,
@@ -124,7 +124,7 @@ fn check_content_type(headers: &HeaderMap, format: &Format) -> Result<Option<Str
         let Some(charset) = media_type.get_param(names::CHARSET) else {
             continue;
         };
-        let charset: String = charset.unquoted_str().to_ascii_lowercase();
+        let charset = charset.unquoted_str().to_ascii_lowercase();
         let name: String = charset
             .chars()
             .filter(char::is_ascii_alphanumeric)
@@ -140,11 +140,11 @@ fn check_content_type(headers: &HeaderMap, format: &Format) -> Result<Option<Str
 
 fn wrong_charset(source: Source, charset: &str) -> Problem {
     // The name is the client's text, so it is repeated only if it looks like a name.
-    let is_name: bool = (1..=40).contains(&charset.len())
+    let is_name = (1..=40).contains(&charset.len())
         && charset
             .bytes()
             .all(|b| b.is_ascii_alphanumeric() || b"-_".contains(&b));
-    let message: String = format!(
+    let message = format!(
         "charset must be UTF-8, not {}",
         if is_name { charset } else { "another encoding" }
     );
@@ -156,7 +156,7 @@ fn wrong_charset(source: Source, charset: &str) -> Problem {
 fn wide_encoding(bytes: &[u8]) -> Option<&'static str> {
     let has_ascii_units = |width: usize, low: usize| {
         let is_ascii = |unit: &[u8]| {
-            let zeros: usize = unit.iter().filter(|&&byte| byte == 0).count();
+            let zeros = unit.iter().filter(|&&byte| byte == 0).count();
             matches!(unit[low], 1..=0x7f) && zeros == width - 1
         };
         let mut units = bytes.chunks_exact(width);

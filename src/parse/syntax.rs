@@ -8,12 +8,12 @@ use super::message::without_position;
 
 /// The fault in `text`, with its position. `None` if it is well-formed.
 pub(super) fn fault(text: &str) -> Option<String> {
-    let error: serde_json::Error = serde_json::from_str::<AnyValue>(text).err()?;
+    let error = serde_json::from_str::<AnyValue>(text).err()?;
     if text.trim_ascii().is_empty() {
         return Some("body is empty; expected a JSON value".into());
     }
     let (line, column, byte) = locate(text, &error);
-    let position: String = format!("at line {line}, column {column}");
+    let position = format!("at line {line}, column {column}");
     let has_second = || {
         matches!(
             serde_json::Deserializer::from_str(text).into_iter().nth(1),
@@ -40,15 +40,15 @@ pub(super) fn fault(text: &str) -> Option<String> {
 /// and calls a line feed column 0 of the line after it.
 fn locate(text: &str, error: &serde_json::Error) -> (usize, usize, Option<u8>) {
     let lines_before = text.split_inclusive('\n').take(error.line() - 1);
-    let mut end: usize = lines_before.map(str::len).sum::<usize>() + error.column();
+    let mut end = lines_before.map(str::len).sum::<usize>() + error.column();
     if error.is_eof() && error.column() == 0 {
         return (error.line(), 1, None);
     }
     end = end.clamp(1, text.len());
-    let through: &[u8] = &text.as_bytes()[..end];
+    let through = &text.as_bytes()[..end];
     let mut lines = through.split_inclusive(|&byte| byte == b'\n');
     let begins_character = |byte: &&u8| !matches!(byte, 0x80..=0xbf);
-    let column: usize = lines
+    let column = lines
         .next_back()
         .map_or(1, |it| it.iter().filter(begins_character).count());
     (lines.count() + 1, column, through.last().copied())

@@ -26,8 +26,8 @@ impl Check for Events {
     fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop> {
         for at in memchr::memchr2_iter(b'\n', b'\r', bytes) {
             let (ending, is_cr) = (offset + at as u64, bytes[at] == b'\r');
-            let completes_crlf: bool = self.after_cr && !is_cr;
-            let is_blank: bool = ending == self.line_start && !completes_crlf;
+            let completes_crlf = self.after_cr && !is_cr;
+            let is_blank = ending == self.line_start && !completes_crlf;
             if is_blank || ending == self.event.start {
                 self.event.reach(ending)?;
                 self.event.start = ending + 1;

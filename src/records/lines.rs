@@ -23,7 +23,7 @@ impl Lines {
     fn next_to_check(&self, offset: u64, bytes: &[u8]) -> Option<usize> {
         let index = |at: u64| at.saturating_sub(offset).min(bytes.len() as u64) as usize;
         let (from, to) = (index(self.line.start), index(self.line.furthest_end()));
-        let within: Option<usize> = memchr::memrchr(b'\n', &bytes[from..to]).map(|at| from + at);
+        let within = memchr::memrchr(b'\n', &bytes[from..to]).map(|at| from + at);
         within.or_else(|| Some(to + memchr::memchr(b'\n', &bytes[to..])?))
     }
 }
@@ -31,10 +31,10 @@ impl Lines {
 impl Check for Lines {
     fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop> {
         while let Some(at) = self.next_to_check(offset, bytes) {
-            let after_cr: bool = bytes[..at]
+            let after_cr = bytes[..at]
                 .last()
                 .map_or(self.ended_in_cr, |&it| it == b'\r');
-            let line_feed: u64 = offset + at as u64;
+            let line_feed = offset + at as u64;
             self.line.reach(line_feed - u64::from(after_cr))?;
             self.line.start = line_feed + 1;
         }

@@ -27,7 +27,7 @@ impl Brotli {
     pub(super) fn new(limit: Limit) -> Self {
         let heap = StandardAlloc::default;
         // `new`, unlike `new_strict`, accepts large windows.
-        let mut state: State = State::new_strict(heap(), heap(), heap());
+        let mut state = State::new_strict(heap(), heap(), heap());
         // Growing the window in steps holds the old one beside the new: half as much again as the
         // cap. A body of one block still gets a window of only its own size.
         state.set_initial_ring_buffer_size(u32::MAX);
@@ -46,7 +46,7 @@ impl Brotli {
     fn narrow_window(&mut self, first: u8, limit: Limit) -> u8 {
         // A low bit of 1 and three bits that hold `n` mean a window of 2^(17 + n) bytes. Where `n`
         // is 0, or the low bit is, the window is at most 128 KiB.
-        let asked: u8 = if first & 1 == 1 { (first >> 1) & 7 } else { 0 };
+        let asked = if first & 1 == 1 { (first >> 1) & 7 } else { 0 };
         let reach = |n: u8| Limit::bytes((1 << (17 + n)) - 16);
         match (1..asked).find(|&n| reach(n) >= limit) {
             Some(n) => {
@@ -85,8 +85,8 @@ impl Codec for Brotli {
             }
             _ => input,
         };
-        let mut progress: Progress = Progress::default();
-        let result: BrotliResult = BrotliDecompressStream(
+        let mut progress = Progress::default();
+        let result = BrotliDecompressStream(
             &mut input.len(),
             &mut progress.read,
             input,

@@ -17,7 +17,7 @@ pub(super) struct Zstd {
 
 impl Zstd {
     pub(super) fn new() -> Self {
-        let mut context: DCtx<'static> = DCtx::create();
+        let mut context = DCtx::create();
         context
             .set_parameter(DParameter::WindowLogMax(MAX_WINDOW_LOG))
             .expect("the window cap is within zstd's range");
@@ -31,7 +31,7 @@ impl Zstd {
 
 impl Codec for Zstd {
     fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error> {
-        let mut input: InBuffer<'_> = InBuffer::around(match input {
+        let mut input = InBuffer::around(match input {
             _ if self.in_frame => input,
             // A standard or skippable frame starts. Given a whole frame at once, zstd skips its
             // window check, so the outcome would depend on how the body was split.
@@ -41,7 +41,7 @@ impl Codec for Zstd {
             // them on, and they know no window cap.
             _ => return Err(Error::Corrupt(Corrupt::Invalid)),
         });
-        let mut output: OutBuffer<'_, [u8]> = OutBuffer::around(output);
+        let mut output = OutBuffer::around(output);
         let expected: usize =
             (self.context.decompress_stream(&mut output, &mut input)).map_err(refusal)?;
         self.in_frame = expected != 0;

@@ -26,7 +26,7 @@ impl<'de, A: MapAccess<'de>> MapAccess<'de> for Guard<'_, A> {
         &mut self,
         seed: S,
     ) -> Result<Option<S::Value>, A::Error> {
-        let mode: Mode<'_> = match self.0 {
+        let mode = match self.0 {
             Mode::Json => Mode::JsonKey,
             other => other,
         };

@@ -30,7 +30,7 @@ impl<'de, V: Visitor<'de>> Visit<'_, V> {
 
     /// Visits something that has parts, of which an empty one is not the value itself being empty.
     fn with_parts<T>(self, visit: impl FnOnce(V, Mode<'_>) -> T) -> T {
-        let visited: T = visit(self.inner, self.mode);
+        let visited = visit(self.inner, self.mode);
         self.mode.note_blank(false);
         visited
     }
@@ -108,7 +108,7 @@ impl<'de, V: Visitor<'de>> Visitor<'de> for Visit<'_, V> {
         let Mode::Form(blanks) = self.mode else {
             return self.inner.visit_some(Guard(self.mode, format));
         };
-        let option: &str = type_name::<V::Value>();
+        let option = type_name::<V::Value>();
         if blanks.types.borrow().contains(&option) {
             return match String::deserialize(format)? {
                 text if text.is_empty() => self.inner.visit_none(),

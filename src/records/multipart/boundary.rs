@@ -60,7 +60,7 @@ impl Boundary {
             [b'"', quoted @ .., b'"'] => (quoted, b"\"\\"),
             bare => (bare, b"\"\\, \t"),
         };
-        let is_plain: bool = value.is_ascii() && !value.iter().any(|byte| forbidden.contains(byte));
+        let is_plain = value.is_ascii() && !value.iter().any(|byte| forbidden.contains(byte));
         if !is_plain || !(1..=MAX_BOUNDARY).contains(&value.len()) || value.ends_with(b" ") {
             return None;
         }

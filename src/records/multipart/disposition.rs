@@ -56,11 +56,11 @@ fn filename(head: &[u8]) -> Option<&[u8]> {
         .find(|before| {
             matches!(before, [] | [.., b';' | b' ' | b'\t']) || before.ends_with(FILENAME)
         })?;
-    let in_quotes: bool = quotes(before).count() % 2 == 1;
+    let in_quotes = quotes(before).count() % 2 == 1;
     if in_quotes || !before.trim_ascii_end().ends_with(b";") {
         return None;
     }
-    let rest: &[u8] = value[before.len() + FILENAME.len()..].trim_ascii_start();
+    let rest = value[before.len() + FILENAME.len()..].trim_ascii_start();
     match rest.strip_prefix(b"=")?.trim_ascii_start() {
         [b'"', quoted @ ..] => quotes(quoted).next().map(|end| &quoted[..end]),
         bare => bare.split(|&byte| byte == b';').next(),

@@ -9,13 +9,13 @@ use super::boundary::MAX_DELIMITER;
 ///
 /// Returns the index just past the needle. Without one, it updates `matched` for the next piece.
 pub(super) fn find(finder: &Finder<'_>, matched: &mut usize, bytes: &[u8]) -> Option<usize> {
-    let needle: &[u8] = finder.needle();
+    let needle = finder.needle();
     let mut buffer: [u8; 2 * MAX_DELIMITER];
-    let mut latest: &[u8] = bytes;
+    let mut latest = bytes;
     if *matched > 0 {
-        let start: &[u8] = &bytes[..bytes.len().min(needle.len())];
+        let start = &bytes[..bytes.len().min(needle.len())];
         buffer = [0; 2 * MAX_DELIMITER];
-        let seam: &mut [u8] = &mut buffer[..*matched + start.len()];
+        let seam = &mut buffer[..*matched + start.len()];
         seam[..*matched].copy_from_slice(&needle[..*matched]);
         seam[*matched..].copy_from_slice(start);
         if let Some(at) = finder.find(seam) {
@@ -28,7 +28,7 @@ pub(super) fn find(finder: &Finder<'_>, matched: &mut usize, bytes: &[u8]) -> Op
     if let Some(at) = finder.find(bytes) {
         return Some(at + needle.len());
     }
-    let tail: &[u8] = &latest[latest.len().saturating_sub(needle.len())..];
+    let tail = &latest[latest.len().saturating_sub(needle.len())..];
     let partial = memchr_iter(needle[0], tail).find(|&at| needle.starts_with(&tail[at..]));
     *matched = partial.map_or(0, |at| tail.len() - at);
     None

@@ -20,8 +20,8 @@ struct Level {
 
 impl Level {
     fn new(limit: Limit, kind: Kind, outer_ceiling: Limit, cap: Cap) -> Self {
-        let limit: Limit = limit.min(outer_ceiling);
-        let ceiling: Limit = match kind {
+        let limit = limit.min(outer_ceiling);
+        let ceiling = match kind {
             Kind::Ceiling => limit,
             Kind::Overridable => outer_ceiling,
         };
@@ -43,7 +43,7 @@ impl Levels {
     /// A fresh counter for `level`. A level further in than these limits go has the innermost's.
     #[inline]
     pub(crate) fn meter(&self, level: usize) -> Meter {
-        let level: &Level = &self.0[level.min(self.innermost())];
+        let level = &self.0[level.min(self.innermost())];
         Meter::new(level.limit, level.cap)
     }
 
@@ -86,7 +86,7 @@ impl Levels {
 
     /// These limits, with none up to the level `last` lower than it is in `other`.
     pub(super) fn at_least(&self, other: &Self, last: usize) -> Self {
-        let mut raised: Self = self.clone();
+        let mut raised = self.clone();
         for (level, other) in raised.0.iter_mut().zip(&other.0[..=last]) {
             level.limit = level.limit.max(other.limit);
         }

@@ -54,7 +54,7 @@ fn code(error: &Error) -> u16 {
 
 /// A duration can have a `µ` in it, and `grpc-message` is ASCII.
 fn percent_encode(message: &str) -> Option<HeaderValue> {
-    let mut encoded: String = String::new();
+    let mut encoded = String::new();
     for byte in message.bytes() {
         match byte {
             b' '..=b'~' if byte != b'%' => encoded.push(byte.into()),

@@ -51,7 +51,7 @@ pub(super) fn is_rejection<B>(state: &State, response: &Response<B>) -> bool {
 /// Everything else was said of a success that did not happen.
 pub(super) fn keep_cors_headers(replaced: &HeaderMap, rejection: &mut HeaderMap) {
     for name in replaced.keys() {
-        let is_cors: bool = name.as_str().starts_with("access-control-");
+        let is_cors = name.as_str().starts_with("access-control-");
         if name == VARY || (is_cors && !rejection.contains_key(name)) {
             for value in replaced.get_all(name) {
                 if !rejection.get_all(name).iter().any(|known| known == value) {

@@ -39,7 +39,7 @@ impl<T> Watchlist<T> {
     /// Lists `entry` for as long as it lives.
     pub(super) fn add(&self, entry: &Arc<T>) {
         // loom must see the same lock each time that it runs a test.
-        let address: usize = if cfg!(test) {
+        let address = if cfg!(test) {
             0
         } else {
             ptr::from_ref(&**entry).addr()
@@ -47,7 +47,7 @@ impl<T> Watchlist<T> {
         let mut shard = self.shards[address % SHARDS].lock();
         if shard.len() == shard.capacity() {
             shard.retain(|entry| entry.strong_count() > 0);
-            let living: usize = shard.len();
+            let living = shard.len();
             shard.reserve(living);
         }
         shard.push(Arc::downgrade(entry));
