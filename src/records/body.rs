@@ -71,9 +71,9 @@ where
     }
 
     fn size_hint(&self) -> SizeHint {
-        match self.watcher.is_transparent() {
-            true => self.inner.size_hint(),
-            false => SizeHint::default(),
+        if !self.watcher.is_transparent() {
+            return SizeHint::default();
         }
+        self.inner.size_hint()
     }
 }

@@ -110,9 +110,9 @@ impl Records {
     /// Records cannot be seen in a body that something further on may decode.
     #[cfg(any(feature = "tower", feature = "hyper"))]
     pub(crate) fn unless_encoded(self, headers: &HeaderMap) -> Result<Self, Error> {
-        match content_codings(headers).any(says_encoded) {
-            true => Err(Error::UnsupportedEncoding(UnsupportedEncoding::of_records())),
-            false => Ok(self),
+        if content_codings(headers).any(says_encoded) {
+            return Err(Error::UnsupportedEncoding(UnsupportedEncoding::of_records()));
         }
+        Ok(self)
     }
 }

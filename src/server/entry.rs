@@ -168,9 +168,10 @@ fn policy_of(prepared: &PreparedLayer, outer: Option<&Link>, parts: &Parts) -> A
 /// `on_reject` sees the head as it was at its own layer, or at the request's first if that is later.
 #[inline]
 fn add_hooks(settings: &LayerSettings, parts: &Parts, handle: &BodyHandle) {
-    let renders = match handle.is_outermost() {
-        true => handle.terms().policy.inherited.on_reject.is_some(),
-        false => settings.inherited.on_reject.is_some(),
+    let renders = if handle.is_outermost() {
+        handle.terms().policy.inherited.on_reject.is_some()
+    } else {
+        settings.inherited.on_reject.is_some()
     };
     if renders || settings.observer.is_some() {
         let observer = settings.observer.clone();

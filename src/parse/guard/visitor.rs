@@ -18,9 +18,10 @@ const NUMBER: &[Wanted] = &[Wanted::Number, Wanted::F32];
 impl<'de, V: Visitor<'de>> Visit<'_, V> {
     /// Refuses a value unless the type asked for anything, or for one of the things that it `is`.
     fn allow<E: Error>(&self, is: &[Wanted]) -> Result<(), E> {
-        match self.wanted == Wanted::Anything || is.contains(&self.wanted) {
-            true => Ok(()),
-            false => Err(self.misfit()),
+        if self.wanted == Wanted::Anything || is.contains(&self.wanted) {
+            Ok(())
+        } else {
+            Err(self.misfit())
         }
     }
 

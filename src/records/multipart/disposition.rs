@@ -26,9 +26,10 @@ impl Disposition {
                         && matches!(rest.trim_ascii_start(), [b'=' | b'*', ..])
                 })
         };
-        match memchr::memchr2_iter(b'f', b'F', head).any(names_a_file) {
-            true => Self::Either,
-            false => Self::Field,
+        if memchr::memchr2_iter(b'f', b'F', head).any(names_a_file) {
+            Self::Either
+        } else {
+            Self::Field
         }
     }
 }

@@ -79,9 +79,10 @@ impl Head {
             return Ok(Some((taken, HeadEnd::NoHeaders)));
         }
         self.open = None;
-        let disposition = match end - start > KEPT as u64 {
-            true => Disposition::Either,
-            false => Disposition::of(&self.lines),
+        let disposition = if end - start > KEPT as u64 {
+            Disposition::Either
+        } else {
+            Disposition::of(&self.lines)
         };
         Ok(Some((taken, HeadEnd::Data(end, disposition))))
     }

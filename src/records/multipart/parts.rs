@@ -188,10 +188,10 @@ impl Parts {
 
     /// Parsers differ on where this part's data is, so its size cannot be known.
     fn cannot_check(&self, cause: BadMultipart) -> Result<(), Stop> {
-        match self.limits.is_strict {
-            true => Err(self.refuse(Error::BadMultipart(cause))),
-            false => Ok(()),
+        if self.limits.is_strict {
+            return Err(self.refuse(Error::BadMultipart(cause)));
         }
+        Ok(())
     }
 
     /// The latest boundary still passes, since it is what ends the part before it.

@@ -80,10 +80,10 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Pipeline<B> {
     }
 
     pub(super) fn size_hint(&self) -> SizeHint {
-        match self.steps.are_transparent() {
-            true => self.compactor.size_hint(self.body.size_hint()),
-            false => SizeHint::default(),
+        if !self.steps.are_transparent() {
+            return SizeHint::default();
         }
+        self.compactor.size_hint(self.body.size_hint())
     }
 }
 

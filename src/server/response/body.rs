@@ -67,10 +67,12 @@ impl<B> ResponseBody<B> {
 
     /// Keeps this body in touch with a request that is still going on.
     pub(super) fn attach(&mut self, state: Arc<State>, is_rejection: bool) {
-        let on_refusal = match is_rejection {
-            true => LateRefusal::Nothing,
-            false if state.head().is_grpc() => LateRefusal::TrailersAfter(u8::MAX),
-            false => LateRefusal::Abort,
+        let on_refusal = if is_rejection {
+            LateRefusal::Nothing
+        } else if state.head().is_grpc() {
+            LateRefusal::TrailersAfter(u8::MAX)
+        } else {
+            LateRefusal::Abort
         };
         self.request = Some(OpenRequest {
             state,
@@ -127,10 +129,10 @@ where
 
     #[inline]
     fn size_hint(&self) -> SizeHint {
-        match self.must_abort() {
-            true => SizeHint::default(),
-            false => self.content.size_hint(),
+        if self.must_abort() {
+            return SizeHint::default();
         }
+        self.content.size_hint()
     }
 }
 

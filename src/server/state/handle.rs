@@ -134,9 +134,10 @@ impl BodyHandle {
     /// Only the outermost body sees the request as it was sent.
     #[inline]
     fn own(&self, mut counts: Counts, is_complete: bool) -> Counts {
-        match self.is_outermost() {
-            true => counts.is_complete = is_complete,
-            false => counts.wire = 0,
+        if self.is_outermost() {
+            counts.is_complete = is_complete;
+        } else {
+            counts.wire = 0;
         }
         counts
     }

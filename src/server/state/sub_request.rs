@@ -59,9 +59,10 @@ impl Parent {
         child: &Arc<State>,
         poll: &mut dyn FnMut() -> PolledFrame,
     ) -> PolledFrame {
-        let polled = match self.adopted == Some(child.revision()) {
-            true => poll(),
-            false => self.poll_as_reader(child, poll),
+        let polled = if self.adopted == Some(child.revision()) {
+            poll()
+        } else {
+            self.poll_as_reader(child, poll)
         };
         match (polled, self.adopted) {
             // Middleware in between may have turned the parent's error into an end.

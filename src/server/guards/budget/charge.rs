@@ -118,9 +118,10 @@ impl Charge {
             let _ = self.pool.used.fetch_update(Relaxed, Relaxed, |used| {
                 let others = used - holding.bytes;
                 fits = bytes <= limit - others;
-                match fits {
-                    true => Some(others + bytes),
-                    false => last_try.then_some(others),
+                if fits {
+                    Some(others + bytes)
+                } else {
+                    last_try.then_some(others)
                 }
             });
             if fits {

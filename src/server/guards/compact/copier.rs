@@ -128,10 +128,12 @@ impl Copier {
         let full = mem::replace(&mut self.buffer, BytesMut::with_capacity(size));
         if let Some((earlier, age)) = &mut self.retired {
             *age += frames;
-            match earlier.try_reclaim(BUFFER) {
-                true => self.kept = 0,
-                false if *age >= KEPT_FOR => self.kept = self.kept.saturating_add(1),
-                false => return,
+            if earlier.try_reclaim(BUFFER) {
+                self.kept = 0;
+            } else if *age >= KEPT_FOR {
+                self.kept = self.kept.saturating_add(1);
+            } else {
+                return;
             }
         }
         self.retired = Some((full, 0));
