@@ -63,7 +63,9 @@ pub(crate) fn has_body(headers: &HeaderMap, body: &impl Body) -> bool {
 /// The codings in Content-Encoding, other than `identity`.
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) fn content_codings(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
-    (headers.get_all(CONTENT_ENCODING).into_iter())
+    headers
+        .get_all(CONTENT_ENCODING)
+        .into_iter()
         .flat_map(items)
         .filter(|name| !name.is_empty() && !name.eq_ignore_ascii_case(b"identity"))
 }

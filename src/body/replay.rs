@@ -97,13 +97,12 @@ where
     ) -> Poll<Option<Result<Frame<Bytes>, Error>>> {
         let this = self.get_mut();
         let held = this.buffered.next_frame();
-        match (
-            held.or_else(|| this.crossing.take().map(Frame::data)),
-            &mut this.rest,
-        ) {
-            (None, Some(rest)) => (rest.as_mut().poll_frame(cx))
-                .map_ok(into_bytes)
-                .map_err(Error::from_body),
+        let held = held.or_else(|| this.crossing.take().map(Frame::data));
+        match (held, &mut this.rest) {
+            (None, Some(rest)) => {
+                let polled = rest.as_mut().poll_frame(cx);
+                polled.map_ok(into_bytes).map_err(Error::from_body)
+            }
             (held, _) => Poll::Ready(held.map(Ok)),
         }
     }

@@ -153,7 +153,7 @@ where
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Error>>> {
         let mut this = self.project();
-        (this.decoder).poll_frame(cx, |cx| {
+        this.decoder.poll_frame(cx, |cx| {
             this.wire.as_mut().poll_frame(cx).map_ok(into_bytes)
         })
     }

@@ -178,7 +178,10 @@ impl Stream {
     /// Sees to the output buffer, and says how much of it the codec may fill.
     fn make_space(&mut self, meter: &Meter) -> usize {
         if self.output.len() < MIN_BUFFER / 2 {
-            let size = (meter.used().saturating_mul(4)).clamp(MIN_BUFFER as u64, MAX_FRAME as u64);
+            let size = meter
+                .used()
+                .saturating_mul(4)
+                .clamp(MIN_BUFFER as u64, MAX_FRAME as u64);
             self.output.clear();
             if !self.output.try_reclaim(size as usize) {
                 self.output = BytesMut::with_capacity(size as usize);

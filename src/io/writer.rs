@@ -163,7 +163,8 @@ fn overflow(meter: &mut Meter, truncating: bool, buf: &[u8]) -> io::Result<usize
 
 /// Near the limit a vectored write becomes a plain write of its first bytes.
 fn first_unless_all_fit<'a>(meter: &Meter, bufs: &'a [IoSlice<'_>]) -> Option<&'a [u8]> {
-    let total: u64 = (bufs.iter()).fold(0, |sum, buf| sum.saturating_add(buf.len() as u64));
+    let lens = bufs.iter().map(|buf| buf.len() as u64);
+    let total = lens.fold(0, u64::saturating_add);
     let first = || bufs.iter().find(|buf| !buf.is_empty());
     (meter.remaining() == 0 || total > meter.remaining())
         .then(|| first().map_or(&[][..], |buf| buf))

@@ -22,8 +22,9 @@ impl Codec for Gzip {
         if self.complete && input.first() != Some(&GZIP_FIRST_BYTE) {
             return past_the_end(input);
         }
-        let member =
-            (self.member).get_or_insert_with(|| Inflate::new(true, WINDOW_BITS + GZIP_WRAPPER));
+        let member = self
+            .member
+            .get_or_insert_with(|| Inflate::new(true, WINDOW_BITS + GZIP_WRAPPER));
         let progress = inflate(member, input, output, &mut self.complete)?;
         if self.complete {
             self.member = None;
@@ -50,7 +51,9 @@ impl Codec for Deflate {
         // A zlib header starts with method 8 in its low four bits. In bare deflate those bits would
         // be a stored block with a padding bit set, which no encoder writes.
         let wrapped = || input.first().is_some_and(|byte| byte & 0x0f == 8);
-        let stream = (self.stream).get_or_insert_with(|| Inflate::new(wrapped(), WINDOW_BITS));
+        let stream = self
+            .stream
+            .get_or_insert_with(|| Inflate::new(wrapped(), WINDOW_BITS));
         inflate(stream, input, output, &mut self.complete)
     }
 

@@ -42,8 +42,10 @@ impl Codec for Zstd {
             _ => return Err(Error::Corrupt(Corrupt::Invalid)),
         });
         let mut output = OutBuffer::around(output);
-        let expected: usize =
-            (self.context.decompress_stream(&mut output, &mut input)).map_err(refusal)?;
+        let expected: usize = self
+            .context
+            .decompress_stream(&mut output, &mut input)
+            .map_err(refusal)?;
         self.in_frame = expected != 0;
         self.started = true;
         Ok(Progress {

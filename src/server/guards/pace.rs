@@ -215,14 +215,18 @@ impl Pacer {
         let left = |allowed: Duration, used| allowed.saturating_add(extra).saturating_sub(used);
 
         let silence = self.waited - self.waited_at_last_byte;
-        let idle = (self.pace.idle_timeout)
+        let idle = self
+            .pace
+            .idle_timeout
             .map(|timeout| (left(timeout, silence), TooSlow::IdleTimeout(timeout)));
         let rate = self.pace.min_rate.and_then(|(rate, grace)| {
             // A rate of zero earns infinite time, which is no rule.
             let earned = Duration::try_from_secs_f64(self.received as f64 / rate as f64).ok()?;
             Some((left(earned.max(grace), self.waited), TooSlow::MinRate(rate)))
         });
-        let deadline = (self.due.zip(self.pace.deadline))
+        let deadline = self
+            .due
+            .zip(self.pace.deadline)
             .map(|(due, limit)| (due.saturating_duration_since(now), TooSlow::Deadline(limit)));
         [idle, rate, deadline]
             .into_iter()

@@ -114,7 +114,9 @@ impl Steps {
             declared,
             wire: Wire::default(),
             #[cfg(feature = "__decode")]
-            decoder: (declared.encoding.zip(policy.inherited.decoding))
+            decoder: declared
+                .encoding
+                .zip(policy.inherited.decoding)
                 .map(|(encoding, decoding)| Decoder::new(encoding, decoding, declared.size).into()),
             #[cfg(feature = "records")]
             watchers: Watchers::new(policy, watches_from, headers, is_form),
