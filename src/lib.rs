@@ -20,26 +20,29 @@
 //! 3. **The client is told.** Behind the server layer, it can read the 413 while still uploading.
 //! 4. **The verdict depends on the bytes**, never on how they were split into frames or packets.
 //! 5. **It is safe to leave on.** A request within its limits is served as it would be without it,
-//!    and the adapters allocate nothing for a frame or a read.
+//!    and [`LimitedBody`] and the I/O adapters allocate nothing for a frame or a read.
+//!
+//! [What is and is not protected](manual::protection) has the details, from zip bombs to slowloris.
 //!
 //! # Where to look
 //!
 //! | To limit | Use | Feature |
 //! |---|---|---|
 //! | Any `http_body::Body` | [`LimitedBody`] | |
-//! | Any `Stream` of chunks | `LimitedStream` | `stream` |
+//! | Any `Stream` of chunks | [`LimitedStream`] | `stream` |
 //! | A reader, a writer or a decompressor | [`io::LimitedReader`], [`io::LimitedWriter`] | for async, `tokio` (default) or `futures-io` |
 //! | Several of those under one total | [`Quota`] | the same |
-//! | Each multipart part, line, event or gRPC message, or the values in JSON | `records` | `records` |
+//! | Each multipart part, NDJSON line, event or gRPC message, or the values in JSON | [`records`] | `records` |
 //! | How much of a body is inspected | [`buffer_or_pass`], [`peek_prefix`], or [`read_prefix`] to drop the rest | |
-//! | Requests to an axum app | `axum::protect` | `axum` |
-//! | Requests to any tower or hyper service, tonic included | `server::BodyLimitLayer` | `tower` or `hyper` |
-//! | The memory of all uploads together | `server::Budget` | the same |
-//! | A reqwest response | `reqwest::ResponseExt` | `reqwest` |
-//! | A compressed body | `decode::DecodedBody`, or the layer's `decode` | `gzip` (deflate too), `brotli`, `zstd` |
-//! | JSON, forms and queries | `parse`, and the extractors in `axum` | `json`, `form`, `axum` |
+//! | Requests to an axum app | [`axum::protect()`] | `axum` |
+//! | Requests to any tower or hyper service, tonic included | [`server::BodyLimitLayer`] | `tower` or `hyper` |
+//! | The memory of all uploads together | [`server::Budget`] | the same |
+//! | A reqwest response | [`reqwest::ResponseExt`] | `reqwest` |
+//! | A compressed body | [`decode::DecodedBody`], or the layer's [`decode`](server::BodyLimitLayer::decode) | `gzip` (deflate too), `brotli`, `zstd` |
+//! | JSON, forms and queries | [`parse`], and the extractors in [`axum`] | `json`, `form`, `axum` |
 //!
-//! [`Error::find`] and [`BodyTooLarge::find`] recognise our errors inside another library's.
+//! [`Error::find`] and [`BodyTooLarge::find`] recognise our errors inside another library's. The [`manual`]
+//! has recipes, [stability and the MSRV](manual::stability), and how to move here.
 //!
 //! The `serde` feature reads a [`Limit`] from configuration, and `tracing` logs the server layer's
 //! rejections. Features only add API.
@@ -47,6 +50,8 @@
 #![forbid(unsafe_code)]
 #![warn(unreachable_pub)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
+// Links lead to the items of other features. They are checked with all features, as docs.rs builds.
+#![cfg_attr(not(docsrs), allow(rustdoc::broken_intra_doc_links))]
 
 #[cfg(feature = "axum")]
 pub mod axum;
@@ -72,6 +77,7 @@ pub mod records;
     feature = "reqwest",
     not(all(target_arch = "wasm32", any(target_os = "unknown", target_os = "none")))
 ))]
+#[cfg_attr(docsrs, doc(cfg(feature = "reqwest")))]
 pub mod reqwest;
 #[cfg(any(feature = "tower", feature = "hyper"))]
 pub mod server;
@@ -91,27 +97,5 @@ pub use quota::Quota;
 #[cfg(feature = "stream")]
 pub use stream::LimitedStream;
 
-/// Compiles the manual's snippets, which between them need most features.
-#[cfg(all(
-    doctest,
-    feature = "axum",
-    feature = "json",
-    feature = "reqwest",
-    feature = "gzip"
-))]
-mod manual {
-    #[doc = include_str!("../README.md")]
-    mod readme {}
-    #[doc = include_str!("../docs/architecture.md")]
-    mod architecture {}
-    #[doc = include_str!("../docs/benchmarks.md")]
-    mod benchmarks {}
-    #[doc = include_str!("../docs/clients.md")]
-    mod clients {}
-    #[doc = include_str!("../docs/migration.md")]
-    mod migration {}
-    #[doc = include_str!("../docs/protection.md")]
-    mod protection {}
-    #[doc = include_str!("../docs/recipes.md")]
-    mod recipes {}
-}
+#[cfg(doc)]
+pub mod manual;

@@ -12,6 +12,9 @@ use crate::{BodyTooLarge, Cap, Limit};
 /// The stream that wants more gets what is left, and then an error with [`Cap::Quota`]. For a cap on
 /// each stream as well, wrap it in a [`LimitedReader`](crate::io::LimitedReader) first.
 ///
+/// What has passed is spent for good. To cap the bytes that a server holds at one moment, use a
+/// [`Budget`](crate::server::Budget), which gets them back.
+///
 /// ```
 /// use std::io::{copy, sink};
 /// use body_limit::{Quota, io::LimitedReader};

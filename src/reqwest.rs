@@ -1,7 +1,8 @@
 //! Size limits for reqwest responses.
 //!
 //! Needs the `reqwest` feature, which turns on none of reqwest's own. In a browser (wasm32) this module
-//! is left out: there, put a `LimitedStream` over `bytes_stream()`.
+//! is left out: there, put a [`LimitedStream`](crate::LimitedStream) over `bytes_stream()`. The blocking
+//! client has [a recipe](crate::manual::clients#the-blocking-reqwest-client) that needs no feature.
 //!
 //! # Wire bytes or decoded bytes
 //!
@@ -28,27 +29,6 @@
 //!
 //! Some servers pad a compressed body, or label a plain one `Content-Encoding: none`. To read those
 //! as other clients do, use `decoding.lenient()`.
-//!
-//! # The blocking client
-//!
-//! Its response is a reader, so it needs no feature:
-//!
-//! ```
-//! use std::io::{BufRead, BufReader, Read};
-//!
-//! use body_limit::{BoxError, Limit, check_content_length, io::LimitedReader};
-//!
-//! fn fetch(request: reqwest::blocking::RequestBuilder, limit: Limit) -> Result<Vec<u8>, BoxError> {
-//!     let mut response = BufReader::new(request.send()?);
-//!     // A 304, or the answer to HEAD, declares the size of a body that it does not have.
-//!     if !response.fill_buf()?.is_empty() {
-//!         check_content_length(response.get_ref().headers(), limit)?;
-//!     }
-//!     let mut body = Vec::new();
-//!     LimitedReader::new(response, limit).read_to_end(&mut body)?;
-//!     Ok(body)
-//! }
-//! ```
 
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
@@ -93,6 +73,8 @@ pub trait ResponseExt: sealed::Sealed {
 
     /// Reads the whole body into memory, holding at most the limit plus two frames.
     ///
+    /// Cancel safety: dropping the future drops the response and all that was read.
+    ///
     /// # Errors
     ///
     /// [`Error::TooLarge`] over the limit, or [`Error::Body`], holding reqwest's error, if the
@@ -103,6 +85,8 @@ pub trait ResponseExt: sealed::Sealed {
     ) -> impl Future<Output = Result<Response, Error>> + Send;
 
     /// Reads the first `limit` bytes and drops the rest, as [`read_prefix`] does.
+    ///
+    /// Cancel safety: dropping the future drops the response and all that was read.
     ///
     /// # Errors
     ///

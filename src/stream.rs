@@ -61,6 +61,8 @@ where
     /// Reads the rest of the stream into one buffer. The heap held is at most the limit plus two chunks,
     /// as with [`LimitedBody::bytes`](crate::LimitedBody::bytes).
     ///
+    /// Cancel safety: dropping the future drops the stream and all that was read.
+    ///
     /// # Errors
     ///
     /// [`Error::TooLarge`] over the limit, or [`Error::Body`] if the wrapped stream fails.

@@ -40,6 +40,7 @@ use crate::server::{BodyLimitLayer, Pace};
 /// assert_eq!(send("/photo").await.unwrap().status(), 200);
 /// # }
 /// ```
+#[doc(alias = "DefaultBodyLimit")]
 pub fn protect(limit: impl Into<Limit>) -> BodyLimitLayer {
     BodyLimitLayer::overridable(limit)
         .pace(Pace::standard())

@@ -11,6 +11,9 @@ use http_body::{Body, Frame, SizeHint};
 
 /// A body held in memory: at most one frame of data, then its trailers.
 ///
+/// It is what [`buffer_or_pass`](crate::buffer_or_pass) holds, and what the service
+/// [`BufferBody`](crate::server::BufferBody) gives a handler.
+///
 /// ```
 /// use body_limit::buffer_or_pass;
 ///

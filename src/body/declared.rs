@@ -21,6 +21,8 @@ use crate::{BodyTooLarge, Cap, Limit};
 ///
 /// [`BodyTooLarge`], with the declared size.
 ///
+/// # Examples
+///
 /// ```
 /// use body_limit::{Limit, check_content_length};
 ///

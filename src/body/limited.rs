@@ -18,8 +18,8 @@ pin_project_lite::pin_project! {
     /// Frames and trailers pass untouched, and the frame that crosses the limit is withheld. Every
     /// later read repeats the error, so a loop must stop at the first one. Trailers are not counted.
     ///
-    /// In a server, prefer `server::BodyLimitLayer`, which also sees to it that the client gets
-    /// its 413.
+    /// In a server, prefer [`BodyLimitLayer`](crate::server::BodyLimitLayer), which also sees to it that
+    /// the client gets its 413.
     ///
     /// ```
     /// use body_limit::{Limit, LimitedBody};
@@ -33,6 +33,7 @@ pin_project_lite::pin_project! {
     /// ```
     #[derive(Clone, Debug)]
     #[must_use = "a body does nothing until it is read"]
+    #[doc(alias("Limited", "MaxBytesReader"))]
     pub struct LimitedBody<B> {
         #[pin]
         pub(crate) inner: B,
@@ -90,9 +91,13 @@ impl<B: Body> LimitedBody<B> {
     /// costs a busy server about what `collect` does. A larger one has to grow a single buffer, which
     /// can take half as much CPU time and resident memory again, so set the limit well above the usual body.
     ///
+    /// Cancel safety: dropping the future drops the body and all that was read. In a `select!` loop,
+    /// pin it outside the loop. Reading frame by frame loses nothing.
+    ///
     /// # Errors
     ///
     /// [`Error::TooLarge`] over the limit, or [`Error::Body`] if the wrapped body fails.
+    #[doc(alias("collect", "cancel safety"))]
     #[inline]
     pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>>
     where

@@ -55,9 +55,13 @@ impl Prefix {
 /// If the size hint is over the limit, it returns as soon as the prefix is full. Otherwise it waits for
 /// the end of the body or the first byte past the limit, however long that takes.
 ///
+/// Cancel safety: dropping the future loses all that was read, even from `&mut body`.
+///
 /// # Errors
 ///
 /// The error of `body`, if it fails before then. A failure never gives a shorter prefix.
+///
+/// # Examples
 ///
 /// ```
 /// # #[tokio::main] async fn main() -> Result<(), body_limit::Error> {
@@ -87,9 +91,13 @@ where
 /// [`read_prefix`] does, so keep it away from a stream that can fall silent, such as server-sent events.
 /// The two results share one buffer, and hold at most the limit plus two frames.
 ///
+/// Cancel safety: dropping the future drops the body and all that was read.
+///
 /// # Errors
 ///
 /// The error of `body`, if it fails before the prefix is known. A later one comes from the replay.
+///
+/// # Examples
 ///
 /// ```
 /// use http_body_util::BodyExt;

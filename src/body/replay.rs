@@ -21,9 +21,13 @@ use crate::{BoxError, Error, Limit};
 /// It waits until the body has ended or passed the limit, so keep it away from a stream that can fall
 /// silent, such as server-sent events.
 ///
+/// Cancel safety: dropping the future drops the body and all that was read.
+///
 /// # Errors
 ///
 /// The error of `body`, if it fails while it is being buffered.
+///
+/// # Examples
 ///
 /// ```
 /// use body_limit::buffer_or_pass;

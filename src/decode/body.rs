@@ -123,6 +123,8 @@ impl<B: Body> DecodedBody<B> {
 
     /// Decodes the rest of the body into one buffer, as [`LimitedBody::bytes`] does.
     ///
+    /// Cancel safety: dropping the future drops the body and all that was read.
+    ///
     /// # Errors
     ///
     /// [`Error::TooLarge`] over any cap, [`Error::Corrupt`] for a bad stream, or [`Error::Body`] if

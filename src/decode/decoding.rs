@@ -22,6 +22,7 @@ use crate::{Error, Limit, UnsupportedEncoding};
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
+#[doc(alias("zip bomb", "RequestDecompressionLayer"))]
 pub struct Decoding {
     /// A bit for each accepted coding.
     codings: u8,

@@ -3,7 +3,7 @@
 //! Needs the `gzip` (which includes deflate), `brotli` or `zstd` feature.
 //!
 //! A [`Decoding`] names the codings to accept and caps what comes out. Give it to [`DecodedBody`]
-//! for one request or response, or to the server layer's `decode` for all requests.
+//! for one request or response, or to the layer's [`decode`](crate::server::BodyLimitLayer::decode) for all requests.
 
 mod body;
 mod codec;

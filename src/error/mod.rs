@@ -127,6 +127,8 @@ impl Error {
     ///
     /// Any other error is given back as it is.
     ///
+    /// # Examples
+    ///
     /// ```
     /// use std::io;
     /// use body_limit::Error;

@@ -7,7 +7,7 @@ use std::{fmt, io};
 use super::causes;
 use crate::Limit;
 
-/// The input was larger than its limit.
+/// The input was larger than its limit: in HTTP, 413 Payload Too Large.
 ///
 /// Libraries wrap this error in their own on its way to you; [`BodyTooLarge::find`] gets it back.
 ///
@@ -22,6 +22,7 @@ use crate::Limit;
 /// assert_eq!(too_large.to_string(), "body is larger than the limit of 8 bytes");
 /// ```
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[doc(alias("Payload Too Large", "413", "LengthLimitError"))]
 pub struct BodyTooLarge(Excess);
 
 /// Which cap a [`BodyTooLarge`] is about.

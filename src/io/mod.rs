@@ -4,6 +4,9 @@
 //! [`BodyTooLarge`](crate::BodyTooLarge). The async traits are tokio's under the `tokio` feature,
 //! and those of smol and the futures crate under `futures-io`.
 //!
+//! No adapter is `Seek`: a seek would let a writer grow without writing, and leave a reader's count no
+//! meaning. To read a zip, limit each entry, not the file.
+//!
 //! [`FileTooLarge`]: std::io::ErrorKind::FileTooLarge
 
 pub(crate) mod checked;

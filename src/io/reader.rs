@@ -28,9 +28,8 @@ pin_project_lite::pin_project! {
     /// `Read`'s `read_to_end` and `read_to_string` reserve at most the limit plus 64 KiB. The async ones
     /// belong to tokio and futures, and can reserve twice the limit.
     ///
-    /// Async writes pass through it uncounted, so it can wrap a whole connection.
-    ///
-    /// Put it *around* a decompressor to limit what comes out.
+    /// Async writes pass through it uncounted, so it can wrap a whole connection, such as a WebSocket.
+    /// Against a zip bomb, put it *around* the decompressor.
     ///
     /// ```
     /// use std::io::{ErrorKind, Read};
@@ -44,6 +43,7 @@ pin_project_lite::pin_project! {
     /// assert_eq!(text, "hello");
     /// ```
     #[derive(Debug)]
+    #[doc(alias("take", "zip bomb", "WebSocket"))]
     pub struct LimitedReader<R> {
         #[pin]
         inner: R,

@@ -31,9 +31,13 @@ const FORMAT: Format = Format {
 /// empty one, but not of a newtype struct around those. One raw line end at the end of the body is not
 /// data.
 ///
+/// Cancel safety: dropping the future drops the request and all that was read.
+///
 /// # Errors
 ///
 /// A [`Problem`], as [the module](super) lists them.
+///
+/// # Examples
 ///
 /// ```
 /// use body_limit::{Limit, parse};
@@ -66,6 +70,8 @@ pub async fn form<T: Payload>(
 /// # Errors
 ///
 /// A [`Problem`], as [the module](super) lists them.
+///
+/// # Examples
 ///
 /// ```
 /// #[derive(Debug, serde::Deserialize)]

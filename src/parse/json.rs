@@ -22,9 +22,13 @@ const FORMAT: Format = Format {
 
 /// Reads a JSON body of at most `limit` bytes, strictly.
 ///
+/// Cancel safety: dropping the future drops the request and all that was read.
+///
 /// # Errors
 ///
 /// A [`Problem`], as [the module](super) lists them.
+///
+/// # Examples
 ///
 /// ```
 /// use body_limit::{Limit, parse};

@@ -25,7 +25,7 @@
 //!
 //! The limit bounds the text, not what it is parsed into. `{},` is three bytes, and each makes a whole
 //! struct: 1 MiB of them, into a `Vec` of a struct with 20 optional strings, peaks at 240 MiB, and
-//! into a `serde_json::Value` at 105 MiB. For JSON, `records::Records::json_values` bounds that. So do
+//! into a `serde_json::Value` at 105 MiB. For JSON, [`json_values`](crate::records::Records::json_values) bounds that. So do
 //! a small limit on the route, and required fields and small types in whatever a list holds.
 //! [`Validate`] runs too late to help.
 //!

@@ -40,7 +40,8 @@ pub(super) enum Format {
 }
 
 impl Records {
-    /// Limits each line, not counting its LF or CRLF. A last line with no ending is limited too.
+    /// Limits each line, as of NDJSON, not counting its LF or CRLF. One with no ending is limited too.
+    #[doc(alias = "NDJSON")]
     pub fn lines(limit: impl Into<Limit>) -> Self {
         Self(Format::Lines(limit.into()))
     }

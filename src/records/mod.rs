@@ -10,8 +10,8 @@
 //! |---|---|
 //! | Any `Body` | [`Records::body`] |
 //! | A blocking or async reader | [`Records::reader`] |
-//! | Requests to a server | the layer's `records` and `multipart` |
-//! | A reqwest response | `reqwest::ResponseExt::limit_records` |
+//! | Requests to a server | the layer's [`records`](crate::server::BodyLimitLayer::records) and [`multipart`](crate::server::BodyLimitLayer::multipart) |
+//! | A reqwest response | [`limit_records`](crate::reqwest::ResponseExt::limit_records) |
 //!
 //! Everything before the record that is too large is delivered, then that record up to its limit,
 //! and then the error, which every later read repeats. Whether a stream passes does not depend on how

@@ -19,8 +19,8 @@ use crate::{BoxError, BufferedBody};
 /// Reads the whole request body, then calls the handler with it as one frame.
 ///
 /// Use it so that the handler is never called for a body that fails, or to keep a body charged to a
-/// [`Budget`](crate::server::Budget). It does not make a busy server smaller or faster: it collects
-/// as [`LimitedBody::bytes`](crate::LimitedBody::bytes) does, at the same cost.
+/// [`Budget`](crate::server::Budget). It collects as [`LimitedBody::bytes`](crate::LimitedBody::bytes)
+/// does, which makes a busy server no smaller or faster.
 ///
 /// Nest it inside the [`BodyLimitLayer`](crate::server::BodyLimitLayer)s of its route, whose limit and
 /// settings it takes. With none outside it, the limit is 1 MiB.
@@ -64,7 +64,7 @@ impl<S> tower_layer::Layer<S> for BufferBodyLayer {
     }
 }
 
-/// A tower or hyper service with a [`BufferBodyLayer`] applied.
+/// The service that a [`BufferBodyLayer`] makes. The body that it hands on is a [`BufferedBody`].
 #[derive(Clone, Debug)]
 pub struct BufferBody<S> {
     inner: S,

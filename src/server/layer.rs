@@ -70,10 +70,11 @@ use crate::{BoxError, Error, Limit};
 ///
 /// # With axum
 ///
-/// axum's own extractors have a separate limit of 2 MiB. `body_limit::axum::protect` makes it
+/// axum's own extractors have a separate limit of 2 MiB. [`protect`](crate::axum::protect()) makes it
 /// follow this one. Without that, add `DefaultBodyLimit::disable()` to allow more.
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("RequestBodyLimitLayer", "MaxBytesHandler"))]
 pub struct BodyLimitLayer {
     prepared: Arc<PreparedLayer>,
 }

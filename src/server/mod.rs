@@ -3,7 +3,7 @@
 //! Needs the `tower` or the `hyper` feature.
 //!
 //! [`BodyLimitLayer`] is the place to start. [`Linger`], [`Pace`] and [`Budget`] are its settings.
-//! In an axum app, `body_limit::axum::protect` makes one with the usual settings.
+//! In an axum app, [`protect`](crate::axum::protect()) makes one with the usual settings.
 //!
 //! With the `tracing` feature, each rejection is an `INFO` event with the target `body_limit`, in the
 //! request's span. Its fields are `reason` (such as `too_large`, `too_slow` or `over_budget`), `limit`,

@@ -369,3 +369,30 @@ fn small_http2_frames_between_another_streams_do_not_keep_its_buffers() {
     let (bare, ours) = (peak(None), peak(Some(BodyLimitLayer::new(Limit::mib(64)))));
     assert!(bare > 8 * MIB && ours < 2 * MIB, "{bare} {ours}");
 }
+
+#[tokio::test]
+async fn hypers_read_buffer_has_the_size_that_the_compactor_counts_on() {
+    use tokio::io::AsyncWriteExt;
+    let (mut client, server) = tokio::io::duplex(9 * MIB);
+    let request = format!(
+        "POST / HTTP/1.1\r\nContent-Length: {}\r\n\r\n{}",
+        8 * MIB,
+        "x".repeat(8 * MIB)
+    );
+    client.write_all(request.as_bytes()).await.unwrap();
+    let (sender, mut largest) = tokio::sync::mpsc::unbounded_channel();
+    let handler =
+        hyper::service::service_fn(move |request: http::Request<hyper::body::Incoming>| {
+            let sender = sender.clone();
+            async move {
+                let frames: Vec<_> = request.into_data_stream().collect().await;
+                sender
+                    .send(frames.iter().flatten().map(Bytes::len).max())
+                    .unwrap();
+                Ok::<_, Infallible>(http::Response::new(String::new()))
+            }
+        });
+    let server = hyper_util::rt::TokioIo::new(server);
+    tokio::spawn(hyper::server::conn::http1::Builder::new().serve_connection(server, handler));
+    assert_eq!(soon(largest.recv()).await, Some(Some(408 * KIB)));
+}

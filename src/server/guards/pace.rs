@@ -15,7 +15,7 @@ const TICK: Duration = Duration::from_secs(1);
 /// A tick that is this much overdue shows that the server was not running.
 const LATE: Duration = Duration::from_millis(20);
 
-/// How slowly a request body may arrive before it is refused with a 408.
+/// How slowly a request body may arrive before it gets a 408: the defence against a slowloris body.
 ///
 /// The idle and rate clocks run only while the handler is waiting for the client, so a slow handler
 /// never gets a fast client refused. Nor does a server that is paused or blocked: however long that
@@ -40,6 +40,7 @@ const LATE: Duration = Duration::from_millis(20);
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[must_use]
+#[doc(alias("slowloris", "RequestBodyTimeoutLayer"))]
 pub struct Pace {
     idle_timeout: Option<Duration>,
     min_rate: Option<(u64, Duration)>,

@@ -73,6 +73,8 @@ where
     /// Reads the rest of the body into one buffer, as [`LimitedBody::bytes`] does.
     /// Under a [`Budget`](crate::server::Budget), the buffer stays charged for as long as it lives.
     ///
+    /// Cancel safety: dropping the future loses all that was read, and the layer drains the rest.
+    ///
     /// # Errors
     ///
     /// Any [`Error`]: the limit that tripped, or the failure of the connection.

@@ -8,13 +8,8 @@ use crate::support::net::serve_axum;
 include!("recipe.rs");
 
 #[test]
-fn it_is_the_one_in_the_rustdoc() {
-    let rustdoc = include_str!("../../../src/reqwest.rs").replace("//! ", "");
-    assert!(
-        rustdoc
-            .replace("//!", "")
-            .contains(include_str!("recipe.rs"))
-    );
+fn it_is_the_one_in_the_manual() {
+    assert!(include_str!("../../../docs/clients.md").contains(include_str!("recipe.rs")));
 }
 
 #[tokio::test]

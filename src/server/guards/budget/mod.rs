@@ -18,8 +18,8 @@ use crate::{Limit, OverBudget};
 
 /// A cap on the body bytes of all requests in flight. Clones share one count.
 ///
-/// A request is charged for bytes as they are read, never for what it declares. It gets them back
-/// once its handler has responded and dropped the body. The buffer that
+/// A request is charged for bytes as they are read, never for what it declares. Unlike the bytes of a
+/// [`Quota`](crate::Quota), they come back, once its handler has responded and dropped the body. The buffer that
 /// [`BufferBodyLayer`](crate::server::BufferBodyLayer) or
 /// [`RequestBody::bytes`](crate::server::RequestBody::bytes) fills stays charged for as long as it
 /// lives, wherever it goes, even in a response that the client never reads. Give `without_budget` to a
