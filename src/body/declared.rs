@@ -135,7 +135,7 @@ fn agreed(list: &HeaderValue) -> Option<u64> {
         .reduce(|first, next| first.filter(|_| first == next))?
 }
 
-fn items(list: &HeaderValue) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn items(list: &HeaderValue) -> impl Iterator<Item = &[u8]> {
     list.as_bytes()
         .split(|&byte| byte == b',')
         .map(<[u8]>::trim_ascii)

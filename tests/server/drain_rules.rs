@@ -255,6 +255,32 @@ async fn a_skipped_body_is_not_drained_if_middleware_loses_the_close() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn an_expectation_that_hyper_overlooks_still_closes_the_connection() {
+    let answer = async |expect: &str, reads: bool, body: &str| {
+        let handler = move |mut body: Body| async move {
+            if reads {
+                drop(tokio::time::timeout(Duration::from_millis(9), body.frame()).await);
+            }
+            drop(body);
+            wait(20).await;
+        };
+        let mut socket = connect(limited(Router::new().fallback(handler)));
+        let head = format!("POST / HTTP/1.1\r\nexpect: {expect}\r\ncontent-length: 1\r\n\r\n");
+        socket.write_all((head + body).as_bytes()).await.unwrap();
+        read_head(&mut socket).await.unwrap()
+    };
+    for expect in [
+        "100-continue, 100-Continue",
+        "100-continue\r\nexpect: other",
+    ] {
+        assert!(answer(expect, false, "").await.contains("close"));
+        assert!(answer(expect, true, "").await.contains("close"));
+        assert!(!answer(expect, true, "x").await.contains("close"));
+    }
+    assert!(!answer("other", false, "x").await.contains("close"));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_client_that_has_had_its_100_keeps_its_connection() {
     let in_background = |body: Body| async {
         tokio::spawn(body.collect());

@@ -5,7 +5,7 @@ use http::request::Parts;
 use http::{Method, Version};
 use http_body::Body;
 
-use crate::body::declared::{decimal, declared_size, has_media_type, hinted_size};
+use crate::body::declared::{decimal, declared_size, has_media_type, hinted_size, items};
 
 const GRPC: &str = "application/grpc";
 /// The media types in which a gRPC status is sent. The first that fits the request is used.
@@ -25,7 +25,9 @@ pub(crate) struct Head {
     pub(super) transport: Transport,
     pub(super) is_connect: bool,
     pub(crate) is_chunked: bool,
+    /// Whether the client may be waiting for a `100 Continue`, and whether a read has hyper send one.
     pub(super) expects_continue: bool,
+    pub(super) gets_continue: bool,
     pub(crate) is_multipart: bool,
     pub(crate) grpc_type: Option<&'static str>,
 }
@@ -51,6 +53,7 @@ impl Head {
             is_connect: request.method == Method::CONNECT,
             is_chunked: false,
             expects_continue: false,
+            gets_continue: false,
             is_multipart: false,
             grpc_type: None,
         };
@@ -62,9 +65,11 @@ impl Head {
                 head.note_content_type(value);
             } else if name == TRANSFER_ENCODING {
                 head.is_chunked = true;
-            } else if name == EXPECT {
-                head.expects_continue = request.version == Version::HTTP_11
-                    && value.as_bytes().eq_ignore_ascii_case(b"100-continue");
+            } else if name == EXPECT && request.version == Version::HTTP_11 {
+                let is_continue = |text: &[u8]| text.eq_ignore_ascii_case(b"100-continue");
+                head.expects_continue |= items(value).any(is_continue);
+                // hyper looks only at the last line, and takes no list.
+                head.gets_continue = is_continue(value.as_bytes());
             }
         }
         if says_more {

@@ -186,7 +186,7 @@ impl State {
     /// The connection's own body is polled for the first time.
     #[inline]
     pub(super) fn upload_asked_for(&self) {
-        if self.head.expects_continue {
+        if self.head.gets_continue {
             self.inner.lock().upload.first_polled();
         }
     }
