@@ -68,8 +68,8 @@ impl Records {
     ///
     /// The count is of UTF-8, so do not decode the body from another charset afterwards, as reqwest's
     /// `text` may. Where values could hide, each later byte counts as one: after a NUL byte, which
-    /// means UTF-16, and after the key `$serde_json::private::RawValue`, whose string serde_json may
-    /// parse again.
+    /// means UTF-16, after a raw line end in a string, and after the key `$serde_json::private::RawValue`,
+    /// whose string serde_json may parse again.
     ///
     /// ```
     /// use body_limit::records::Records;

@@ -195,3 +195,19 @@ async fn a_count_is_found_behind_a_json_parser() {
         serde_json::Error::io(std::io::copy(&mut reader, &mut std::io::sink()).unwrap_err());
     assert!(matches!(Error::find(&error), Some(Error::TooManyParts(it)) if it.limit() == 0));
 }
+
+#[test]
+fn a_string_left_open_on_one_line_hides_no_values_on_the_next() {
+    let values = format!("[{}0]", "0,".repeat(500));
+    for open in ["\"\n", "\"\\\n", "\"\r", "\"\x1e", "[\"\n\","] {
+        let input = [open, &values].concat();
+        let (delivered, error) = watch(Records::json_values(10), input.as_bytes());
+        assert!(delivered < 20 && error.is_some(), "{open:?}");
+    }
+    let escaped = format!("\"\\n{values}\"\n\"\"\r\n");
+    assert!(
+        watch(Records::json_values(2), escaped.as_bytes())
+            .1
+            .is_none()
+    );
+}

@@ -16,6 +16,9 @@ const IN_ESCAPE: u64 = 24;
 const BEGAN_CONTAINER: u64 = 33;
 const BEGAN_WORD: u64 = 41;
 const BEGAN_STRING: u64 = 49;
+/// A string has run past the end of a line. One parser would go on with it, and another would start afresh
+/// on the next line, so any byte may begin a value.
+const LOST: u64 = 57;
 const STATE_BITS: u64 = 63;
 
 /// For each byte, the state that it leads to from each state.
@@ -39,15 +42,17 @@ const fn row(byte: u8) -> u64 {
         _ if is_in_word(byte) => (BEGAN_WORD, IN_WORD),
         _ => (BETWEEN, BETWEEN),
     };
-    let in_string = match byte {
-        b'"' => BETWEEN,
-        b'\\' => IN_ESCAPE,
-        _ => IN_STRING,
+    let (in_string, in_escape) = match byte {
+        b'"' => (BETWEEN, IN_STRING),
+        b'\\' => (IN_ESCAPE, IN_STRING),
+        // The last separates the texts of `application/json-seq`.
+        b'\n' | b'\r' | 0x1e => (LOST, LOST),
+        _ => (IN_STRING, IN_STRING),
     };
     (between << BETWEEN | between << BEGAN_CONTAINER)
         | (in_word << IN_WORD | in_word << BEGAN_WORD)
         | (in_string << IN_STRING | in_string << BEGAN_STRING)
-        | IN_STRING << IN_ESCAPE
+        | (in_escape << IN_ESCAPE | LOST << LOST)
 }
 
 /// A word is a number, `true`, `false` or `null`.
