@@ -53,6 +53,7 @@ where
             buffered: BufferedBody::default(),
             crossing: None,
             rest: Some(body),
+            first_size: None,
         });
     }
     let start = read_start(body.as_mut(), limit).await?;
@@ -68,6 +69,7 @@ pub struct ReplayBody<B> {
     /// The part of a frame that did not fit.
     crossing: Option<Bytes>,
     rest: Option<Pin<Box<B>>>,
+    first_size: Option<u64>,
 }
 
 impl<B> ReplayBody<B> {
@@ -78,6 +80,7 @@ impl<B> ReplayBody<B> {
                 .crossing
                 .map(|mut it| it.copy_to_bytes(it.remaining())),
             rest: (!start.is_complete).then_some(rest),
+            first_size: start.size,
         }
     }
 
@@ -122,7 +125,11 @@ where
             return self.buffered.size_hint();
         };
         let held = self.buffered.data.len() + self.crossing.as_ref().map_or(0, Bytes::len);
-        hint_plus(&rest, held)
+        match self.first_size {
+            // A hint that has not been counted down still includes what is held.
+            Some(size) if rest.exact() == Some(size) && size >= held as u64 => rest,
+            _ => hint_plus(&rest, held),
+        }
     }
 }
 

@@ -20,6 +20,8 @@ pub(super) struct Start<D> {
     /// The rest of the frame that crossed the limit.
     pub(super) crossing: Option<D>,
     pub(super) is_complete: bool,
+    /// The size that it gave before it was read.
+    pub(super) size: Option<u64>,
 }
 
 /// Reads until `body` ends, or is known to go on past `limit`.
@@ -34,8 +36,8 @@ where
     // Not every body counts its hint down, so only the first is used. One that is saturated is no size.
     let hinted = hinted_size(&body);
     let goes_on = hinted > limit.as_u64() && hinted < u64::MAX;
-    let mut meter = Meter::new(limit, Cap::Size);
-    let mut collector = Collector::new(meter.remaining(), &body.size_hint());
+    let (mut meter, hint) = (Meter::new(limit, Cap::Size), body.size_hint());
+    let mut collector = Collector::new(meter.remaining(), &hint);
     let (mut crossing, mut room) = (None, 0);
     let mut until_full = |cx: &mut Context<'_>| {
         room = meter.fit(usize::MAX);
@@ -60,5 +62,6 @@ where
         buffered: collector.finish(),
         crossing,
         is_complete: !meter.is_exceeded(),
+        size: hint.exact(),
     })
 }

@@ -161,3 +161,10 @@ fn a_peek_keeps_the_size_and_leaves_a_later_failure_to_the_body() {
     let seen = run(drain(&mut body));
     assert!(seen.data == b"abc" && matches!(seen.error, Some(Error::Body(_))));
 }
+
+#[test]
+fn a_peek_keeps_the_size_of_a_body_that_never_counts_its_hint_down() {
+    let body = Script::new([data("hello"), data("world")]).hinting(10);
+    let (_, replay) = run(peek_prefix(body, 4)).unwrap();
+    assert_eq!(http_body::Body::size_hint(&replay).exact(), Some(10));
+}
