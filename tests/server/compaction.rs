@@ -396,3 +396,61 @@ async fn hypers_read_buffer_has_the_size_that_the_compactor_counts_on() {
     tokio::spawn(hyper::server::conn::http1::Builder::new().serve_connection(server, handler));
     assert_eq!(soon(largest.recv()).await, Some(Some(408 * KIB)));
 }
+
+/// The heap held, and the body's size, once a handler has kept every frame of `writes`.
+fn collected(writes: Vec<Vec<u8>>) -> (usize, usize) {
+    use tokio::io::AsyncWriteExt;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .start_paused(true)
+        .build()
+        .unwrap();
+    let upload = async {
+        let (kept, mut frames) = tokio::sync::mpsc::unbounded_channel();
+        let app = Router::new()
+            .fallback(async move |body: Body| {
+                kept.send(body.collect().await.unwrap().aggregate()).ok();
+            })
+            .layer(BodyLimitLayer::new(64 * MIB as u64));
+        let (mut client, server) = tokio::io::duplex(MIB);
+        let connection = tokio::spawn(hyper::server::conn::http1::Builder::new().serve_connection(
+            hyper_util::rt::TokioIo::new(server),
+            hyper_util::service::TowerToHyperService::new(app),
+        ));
+        let head = b"POST / HTTP/1.1\r\nhost: x\r\ntransfer-encoding: chunked\r\n\r\n";
+        client.write_all(head).await.unwrap();
+        for write in &writes {
+            client.write_all(write).await.unwrap();
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+        client.write_all(b"0\r\n\r\n").await.unwrap();
+        let frames = frames.recv().await.unwrap();
+        drop(client);
+        drop(connection.await);
+        frames
+    };
+    let (frames, usage) = measure(|| runtime.block_on(upload));
+    (usage.live as usize, bytes::Buf::remaining(&frames))
+}
+
+#[test]
+fn chunks_that_are_kept_cost_at_most_twice_their_size() {
+    let chunk = [&b"1001\r\n"[..], &[b'x'; 0x1001], b"\r\n"].concat();
+    let alone = [&[b'0'; 300 * KIB][..], &chunk].concat();
+    for (name, round) in [
+        ("plain", vec![chunk.repeat(101), chunk.clone()]),
+        (
+            "two plain",
+            vec![chunk.repeat(51), chunk.repeat(51), chunk.clone()],
+        ),
+        ("padded", vec![chunk.repeat(101), alone.clone()]),
+        (
+            "two padded",
+            vec![chunk.repeat(101), alone.clone(), alone.clone()],
+        ),
+    ] {
+        let writes = (0..20).flat_map(|_| round.clone());
+        let (held, size) = collected(writes.collect());
+        assert!(held <= 2 * size + MIB, "{name}: {held} for {size}");
+    }
+}

@@ -40,7 +40,7 @@ use crate::{Limit, OverBudget};
 /// |---|---|
 /// | Spare capacity of the buffers that we fill, and a second copy at the moment that they are joined | 64 KiB or three times what has arrived, within the limit |
 /// | Frames that a handler keeps after it has answered and dropped the body | The limit |
-/// | The buffer that small frames are copied into | 16 KiB for each layer, and 512 KiB for a chunked upload |
+/// | The buffer that small frames are copied into | 16 KiB for each layer |
 /// | The rest of the read buffers that a handler's chunks keep alive | As much again as it keeps, besides the buffers of its first nine frames. Just over twice as much for chunks of 128 KiB or more. |
 /// | A decoder's output buffer | 64 KiB |
 /// | A gzip or deflate decoder | 64 KiB |

@@ -1,4 +1,4 @@
-//! Copies frames into buffers of ours, and merges them for a reader that collects.
+//! Copies small frames into buffers of ours, and merges them for a reader that collects.
 
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -62,10 +62,10 @@ impl Copier {
         hint_plus(hint, self.buffer.len() + postponed)
     }
 
-    /// Starts the next frame with `data`.
+    /// Starts the next frame with `data`, which is small.
     pub(super) fn copy(&mut self, data: &[u8]) {
         if data.len() > self.buffer.capacity() || self.frames_cut >= FRAMES_PER_BUFFER {
-            self.change_buffer(data.len().max(BUFFER));
+            self.change_buffer();
         }
         self.buffer.extend_from_slice(data);
     }
@@ -118,14 +118,14 @@ impl Copier {
 
     /// A buffer can be used again only when all its frames have been dropped, which is also how a
     /// reader that collects is told from one that streams.
-    fn change_buffer(&mut self, size: usize) {
+    fn change_buffer(&mut self) {
         let frames = mem::take(&mut self.frames_cut);
         if self.buffer.try_reclaim(BUFFER) {
             self.kept = 0;
             self.retired = None;
-            return self.buffer.reserve(size);
+            return;
         }
-        let full = mem::replace(&mut self.buffer, BytesMut::with_capacity(size));
+        let full = mem::replace(&mut self.buffer, BytesMut::with_capacity(BUFFER));
         if let Some((earlier, age)) = &mut self.retired {
             *age += frames;
             if earlier.try_reclaim(BUFFER) {

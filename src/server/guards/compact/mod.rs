@@ -93,7 +93,7 @@ impl Compactor {
         self.copier.get_or_insert_default()
     }
 
-    /// Whether `data` may go to the reader uncopied.
+    /// Whether `data` may go to the reader without the copier. A larger chunk does, if need be as a copy.
     #[inline]
     fn may_pass(&mut self, data: &mut Bytes) -> bool {
         if data.is_empty() || data.len() >= self.copy_below {
@@ -104,15 +104,16 @@ impl Compactor {
             self.free_frames -= u8::from(is_free);
             return is_free;
         }
+        self.free_frames = 0;
         // At this size, learning when the frame is dropped costs less than copying it.
         let lent = self.lent.get_or_insert_default();
         if Arc::strong_count(lent) == 1 {
             self.read_buffers = ReadBuffers::starting_with(data);
         } else if !self.read_buffers.admit(data) {
-            return false;
+            *data = Bytes::copy_from_slice(data);
+            return true;
         }
         *data = tie(mem::take(data), lent.clone());
-        self.free_frames = 0;
         true
     }
 
