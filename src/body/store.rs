@@ -57,10 +57,9 @@ impl Store {
     /// of its read buffer. A body with no size comes in chunks, which as a rule share theirs.
     #[inline]
     pub(super) fn may_adopt(&self, len: usize) -> bool {
-        len >= WORTH_ADOPTING
-            && len > self.spare()
-            && self.hinted.is_some()
-            && self.can_add_piece(len)
+        // A small body is reserved whole, which saves the join.
+        let is_large = self.hinted.is_some_and(|hinted| hinted > TRUSTED);
+        len >= WORTH_ADOPTING && len > self.spare() && is_large && self.can_add_piece(len)
     }
 
     /// Takes over the allocation of `data` if that is worthwhile and nothing shares it, or else copies.

@@ -282,3 +282,12 @@ fn reading_to_a_string_treats_bad_text_as_std_does() {
         }
     }
 }
+
+#[test]
+fn a_small_declared_body_is_copied_straight_into_its_buffer() {
+    let input = Bytes::from(pattern(64 * KIB));
+    let frames = (0..4).map(|n| Step::Data(input.slice(n * 16 * KIB..(n + 1) * 16 * KIB)));
+    let body = Script::new(frames).hinting(input.len() as u64);
+    let (bytes, heap) = measure(|| run(LimitedBody::new(body, Limit::mib(1)).bytes()));
+    assert_eq!((bytes.unwrap(), heap.allocations), (input, 1));
+}
