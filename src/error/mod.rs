@@ -123,6 +123,8 @@ impl Error {
 
     /// Takes out the wrapped body's own error, if this is an [`Error::Body`] that holds an `E`.
     ///
+    /// One that was caused by a refusal of ours, from an adapter further in, has become that refusal.
+    ///
     /// # Errors
     ///
     /// Any other error is given back as it is.

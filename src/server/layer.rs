@@ -171,7 +171,8 @@ impl BodyLimitLayer {
         self.with(|settings| settings.inherited.linger = Setting::On(linger))
     }
 
-    /// Drains no upload. A client that is still sending may lose the response.
+    /// Drains no upload. A client that is still sending may lose the response, and on HTTP/1 a chunked
+    /// upload that is not read to its end closes the connection.
     pub fn without_linger(self) -> Self {
         self.with(|settings| settings.inherited.linger = Setting::Off)
     }
