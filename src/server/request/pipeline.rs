@@ -131,7 +131,10 @@ impl Steps {
         let faults = self.watchers.faults();
         #[cfg(not(feature = "records"))]
         let faults = Vec::new();
-        (is_refused || self.declared.decodes_here || !faults.is_empty()).then_some(Undecided {
+        if !is_refused && !self.declared.decodes_here && faults.is_empty() {
+            return None;
+        }
+        Some(Undecided {
             declared: self.declared,
             kind,
             faults,

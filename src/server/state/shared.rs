@@ -209,7 +209,7 @@ impl State {
         }
         close_body(inner, counts);
         // With the lock released: a runtime that is shutting down drops the body here and now.
-        if let Some((task, rest)) = task.zip(rest) {
+        if let (Some(task), Some(rest)) = (task, rest) {
             task.spawn(rest);
         }
     }
