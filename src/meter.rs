@@ -20,14 +20,12 @@ pub(crate) struct Meter {
 }
 
 impl Default for Meter {
-    #[inline]
     fn default() -> Self {
         Self::new(Limit::UNLIMITED, Cap::Size)
     }
 }
 
 impl Meter {
-    #[inline]
     pub(crate) const fn new(limit: Limit, cap: Cap) -> Self {
         Self {
             limit,
@@ -39,22 +37,18 @@ impl Meter {
         }
     }
 
-    #[inline]
     pub(crate) const fn limit(&self) -> Limit {
         self.limit
     }
 
-    #[inline]
     pub(crate) const fn used(&self) -> u64 {
         self.limit.as_u64() - self.remaining - self.forfeited
     }
 
-    #[inline]
     pub(crate) const fn remaining(&self) -> u64 {
         self.remaining
     }
 
-    #[inline]
     pub(crate) const fn is_exceeded(&self) -> bool {
         self.exceeded
     }
@@ -66,7 +60,6 @@ impl Meter {
     }
 
     /// Repeats the error if the limit has been exceeded.
-    #[inline]
     pub(crate) fn check(&self) -> Result<(), BodyTooLarge> {
         if self.exceeded {
             return Err(self.error());
@@ -95,7 +88,6 @@ impl Meter {
     }
 
     /// Refuses a whole body in advance if the size that it announces is over the limit.
-    #[inline]
     pub(crate) fn declare(&mut self, size: u64) -> Result<(), BodyTooLarge> {
         if size > self.limit.as_u64() {
             self.declared = size;
@@ -105,7 +97,6 @@ impl Meter {
     }
 
     /// Carries the count over to the limit of `fresh`, which it may already be over.
-    #[inline]
     #[allow(dead_code, reason = "only some features need it")]
     pub(crate) fn continue_as(&mut self, fresh: Self) -> Result<(), BodyTooLarge> {
         self.check()?;
@@ -116,7 +107,6 @@ impl Meter {
     }
 
     /// Records that there is more input than fits.
-    #[inline]
     pub(crate) fn exceed(&mut self) -> BodyTooLarge {
         self.forfeited += self.remaining;
         self.remaining = 0;
@@ -124,7 +114,6 @@ impl Meter {
         self.error()
     }
 
-    #[inline]
     fn error(&self) -> BodyTooLarge {
         BodyTooLarge::new(self.limit, self.cap).with_declared(self.declared)
     }

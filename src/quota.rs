@@ -69,7 +69,6 @@ impl Quota {
         fit(before) as usize
     }
 
-    #[inline]
     pub(crate) fn give_back(&self, len: usize) {
         if len > 0 {
             self.used.fetch_sub(len as u64, Relaxed);

@@ -89,7 +89,6 @@ where
 {
     type Item = Result<D, Error>;
 
-    #[inline]
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let this = self.project();
         this.meter.check()?;

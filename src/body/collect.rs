@@ -15,7 +15,6 @@ const EMPTY_FRAMES_PER_YIELD: u32 = 64;
 
 /// Reads all of `body`, which must fail by itself before it yields more than `room` bytes, and
 /// passes the result through `finish`.
-#[inline]
 pub(crate) fn collect<B: Body, T>(
     body: B,
     room: u64,
@@ -114,7 +113,6 @@ impl<D: Buf> Collector<D> {
         }
     }
 
-    #[inline]
     fn store_latest(&mut self) {
         if let Some(latest) = self.latest.take() {
             self.store.adopt(latest);

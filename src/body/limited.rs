@@ -98,7 +98,6 @@ impl<B: Body> LimitedBody<B> {
     ///
     /// [`Error::TooLarge`] over the limit, or [`Error::Body`] if the wrapped body fails.
     #[doc(alias("collect", "cancel safety"))]
-    #[inline]
     pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>>
     where
         B::Error: Into<BoxError>,

@@ -28,7 +28,6 @@ pub(crate) type PolledFrame = std::task::Poll<Next>;
 
 /// The size of the data that a poll has given, if it has.
 #[cfg(any(feature = "tower", feature = "hyper"))]
-#[inline]
 pub(crate) fn data_len(polled: &PolledFrame) -> Option<usize> {
     match polled {
         std::task::Poll::Ready(Some(Ok(frame))) => frame.data_ref().map(|data| data.len()),

@@ -102,7 +102,6 @@ impl Entrant<'_> {
     }
 
     /// Works out the policy here, puts it in force, and opens a body under it.
-    #[inline]
     fn join(self, parts: &Parts, head: Head) -> BodyHandle {
         let outer = parts.extensions.get::<Link>();
         let policy = match (self, outer) {
@@ -117,7 +116,6 @@ impl Entrant<'_> {
     }
 
     /// The level at which the body that it is given is counted.
-    #[inline]
     fn level(self, policy: &StackPolicy) -> usize {
         match self {
             Self::Layer(_) => policy.level,
@@ -126,7 +124,6 @@ impl Entrant<'_> {
     }
 
     /// The first level whose records no body outside this one watches.
-    #[inline]
     fn first_unwatched(self, handle: &BodyHandle) -> usize {
         match self {
             _ if handle.is_outermost() => 0,
@@ -151,7 +148,6 @@ impl Entrant<'_> {
     }
 }
 
-#[inline]
 fn policy_of(prepared: &PreparedLayer, outer: Option<&Link>, parts: &Parts) -> Arc<StackPolicy> {
     let settings = &prepared.settings;
     let choose = settings.choose_limit.as_ref();
@@ -166,7 +162,6 @@ fn policy_of(prepared: &PreparedLayer, outer: Option<&Link>, parts: &Parts) -> A
 }
 
 /// `on_reject` sees the head as it was at its own layer, or at the request's first if that is later.
-#[inline]
 fn add_hooks(settings: &LayerSettings, parts: &Parts, handle: &BodyHandle) {
     let renders = if handle.is_outermost() {
         handle.terms().policy.inherited.on_reject.is_some()

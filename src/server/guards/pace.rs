@@ -91,7 +91,6 @@ impl Pace {
     }
 
     /// When the deadline of a request that arrives now falls. Without one the clock is not read.
-    #[inline]
     pub(crate) fn due_from_now(&self) -> Option<Instant> {
         self.deadline
             .and_then(|limit| Instant::now().checked_add(limit))
@@ -152,7 +151,6 @@ impl Pacer {
 
     /// A paused server delays the wake-up itself, so a wait counts only up to the tick that should
     /// have ended it.
-    #[inline]
     fn add_wait(&mut self, mut waited: Duration) {
         if let (true, Some(tick)) = (waited > LATE, &self.tick) {
             let until_tick = tick.timer.deadline() - tick.waiting_since;
@@ -177,7 +175,6 @@ impl Pacer {
     }
 
     /// Fails if the client's time is up, and otherwise has the task woken at the next tick.
-    #[inline]
     fn keep_waiting(&mut self, cx: &mut Context<'_>, now: Instant) -> Result<(), TooSlow> {
         if self
             .tick

@@ -80,7 +80,6 @@ struct Measure {
 }
 
 impl Measure {
-    #[inline]
     fn stop(&mut self) {
         if let Some(since) = self.since.take() {
             self.waited = since.elapsed();

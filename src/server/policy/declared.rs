@@ -42,7 +42,6 @@ impl Declared {
     }
 
     /// Refuses what can be refused without reading.
-    #[inline]
     pub(crate) fn check(&self, policy: &StackPolicy) -> Result<(), Error> {
         policy.levels.meter(self.level).declare(self.size)?;
         #[cfg(feature = "__decode")]

@@ -35,7 +35,6 @@ impl Level {
 }
 
 impl Levels {
-    #[inline]
     pub(crate) fn innermost(&self) -> usize {
         self.0.len() - 1
     }

@@ -43,7 +43,6 @@ pub(super) struct Copier {
 }
 
 impl Copier {
-    #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.buffer.is_empty() && self.postponed.is_none()
     }

@@ -118,7 +118,6 @@ impl Compactor {
     }
 
     /// Whether everything taken from the source has been passed on.
-    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.copier.as_deref().is_none_or(Copier::is_empty)
     }
