@@ -59,7 +59,10 @@ fn has_sign(bytes: &[u8]) -> bool {
     let from = |offset: usize| bytes.get(offset..offset + places).unwrap_or(&[]);
     let any = |found: bool, here: bool| found | here;
     let has_nul = from(0).iter().map(|&byte| byte == 0).fold(false, any);
-    let plain = zip(from(1), from(2)).map(|(&a, &b)| (a == b'$') & ((b == b's') | (b == b'\\')));
+    // The `$` and `r` of `"$ser`, or an escape between them. `"$ref"` and `"$schema"` have neither.
+    let plain = zip(zip(from(1), from(2)), zip(from(3), from(4))).map(|((&a, &b), (&c, &d))| {
+        (a == b'$') & ((b == b'\\') | (c == b'\\') | (d == b'\\') | (d == b'r'))
+    });
     let escaped = zip(zip(from(1), from(4)), zip(from(5), from(6)))
         .map(|((&a, &b), (&c, &d))| (a == b'\\') & (b == b'0') & (c == b'2') & (d == b'4'));
     has_nul | plain.fold(false, any) | escaped.fold(false, any)
