@@ -60,6 +60,7 @@ impl Meter {
     }
 
     /// Repeats the error if the limit has been exceeded.
+    #[inline]
     pub(crate) fn check(&self) -> Result<(), BodyTooLarge> {
         if self.exceeded {
             return Err(self.error());
@@ -107,6 +108,7 @@ impl Meter {
     }
 
     /// Records that there is more input than fits.
+    #[inline]
     pub(crate) fn exceed(&mut self) -> BodyTooLarge {
         self.forfeited += self.remaining;
         self.remaining = 0;
@@ -114,6 +116,7 @@ impl Meter {
         self.error()
     }
 
+    #[inline]
     fn error(&self) -> BodyTooLarge {
         BodyTooLarge::new(self.limit, self.cap).with_declared(self.declared)
     }

@@ -69,6 +69,7 @@ impl Quota {
         fit(before) as usize
     }
 
+    #[inline]
     pub(crate) fn give_back(&self, len: usize) {
         if len > 0 {
             self.used.fetch_sub(len as u64, Relaxed);

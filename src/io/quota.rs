@@ -94,6 +94,7 @@ pass_async_writes!(QuotaReader);
 pass_async_reads!(QuotaWriter);
 
 impl<W: Write> Write for QuotaWriter<W> {
+    #[inline]
     fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
         match self
             .share
@@ -113,6 +114,7 @@ macro_rules! async_write {
     ($feature:literal, $async_write:path, $close:ident) => {
         #[cfg(feature = $feature)]
         impl<W: $async_write> $async_write for QuotaWriter<W> {
+            #[inline]
             fn poll_write(
                 self: Pin<&mut Self>,
                 cx: &mut Context<'_>,
@@ -139,6 +141,7 @@ struct Share {
 
 impl Share {
     /// Bytes are taken before they are written, so that writers side by side cannot overdraw.
+    #[inline]
     fn write(
         &mut self,
         buf: &[u8],

@@ -92,6 +92,7 @@ impl<R: Read> Read for LimitedReader<R> {
 }
 
 impl<R: BufRead> BufRead for LimitedReader<R> {
+    #[inline]
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         self.meter.check()?;
         show(&mut self.meter, self.inner.fill_buf()?)
@@ -146,6 +147,7 @@ macro_rules! async_buf_read {
     ($feature:literal, $async_buf_read:path) => {
         #[cfg(feature = $feature)]
         impl<R: $async_buf_read> $async_buf_read for LimitedReader<R> {
+            #[inline]
             fn poll_fill_buf(
                 self: Pin<&mut Self>,
                 cx: &mut Context<'_>,
@@ -169,6 +171,7 @@ async_buf_read!("futures-io", futures_io::AsyncBufRead);
 pass_async_writes!(LimitedReader);
 
 /// At the limit: succeeds, with nothing read, only if the source has ended.
+#[inline]
 fn probe(source: &mut impl Read, meter: &mut Meter, buf: &[u8]) -> io::Result<usize> {
     meter.check()?;
     if !buf.is_empty() {
@@ -179,6 +182,7 @@ fn probe(source: &mut impl Read, meter: &mut Meter, buf: &[u8]) -> io::Result<us
 
 /// Reads into a buffer that has space for everything that the limit still allows.
 #[cfg(feature = "tokio")]
+#[inline]
 fn poll_near_limit(
     source: Pin<&mut impl AsyncRead>,
     meter: &mut Meter,
