@@ -41,6 +41,7 @@ impl<C: Check> Checker<C> {
     }
 
     /// Fails if the error is all that is left to deliver.
+    #[inline]
     pub(crate) fn status(&self) -> Result<(), Error> {
         match &self.error {
             Some(error) if self.consumed == self.cleared => Err(error.repeated()),
@@ -67,6 +68,7 @@ impl<C: Check> Checker<C> {
     }
 
     /// Consumes `len` bytes, or as many as [`peek`](Self::peek) has allowed.
+    #[inline]
     pub(crate) fn consume(&mut self, len: usize) -> usize {
         let len = (len as u64).min(self.cleared - self.consumed);
         self.consumed += len;

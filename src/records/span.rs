@@ -16,11 +16,13 @@ impl Span {
         Self { start, limit, cap }
     }
 
+    #[inline]
     pub(super) fn furthest_end(&self) -> u64 {
         self.start.saturating_add(self.limit.as_u64())
     }
 
     /// Refuses the record if it is too large by reaching as far as `end`.
+    #[inline]
     pub(super) fn reach(&self, end: u64) -> Result<(), Stop> {
         let at: u64 = self.furthest_end();
         if end > at {
