@@ -363,3 +363,11 @@ fn the_bodies_can_be_shared_between_threads() {
     }
     assert!(shareable::<RequestBody<Incoming>>() + shareable::<ResponseBody<Incoming>>() < 512);
 }
+
+#[test]
+fn the_future_can_cross_catch_unwind() {
+    fn unwind_safe<T: std::panic::UnwindSafe + std::panic::RefUnwindSafe>() -> usize {
+        size_of::<T>()
+    }
+    assert!(unwind_safe::<body_limit::server::BodyLimitFuture<()>>() < 128);
+}

@@ -1,6 +1,8 @@
 //! What a head declares, and whether a policy allows that.
 #![allow(unused_variables, reason = "only decoding needs some arguments")]
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
 use http::HeaderMap;
 
 use super::nesting::{Post, StackPolicy};
@@ -71,6 +73,10 @@ pub(crate) struct Undecided {
     /// Why records cannot be watched, such as an ambiguous boundary.
     pub(crate) faults: Vec<(Post, Error)>,
 }
+
+// The faults are our own refusals, which are plain values. Only an `Error` from a source is not.
+impl UnwindSafe for Undecided {}
+impl RefUnwindSafe for Undecided {}
 
 impl Undecided {
     /// A handler that has dropped the body keeps its own response, except from a ceiling's limit.
