@@ -61,17 +61,22 @@ fn explain(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -> Opti
 /// [`leftovers`] checks that the close is announced, or the upload drained, wherever it should be.
 fn explain_http1(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -> Option<Intended> {
     let (exchange, was, is) = (&scenario.exchanges[id], &bare[id], &ours[id]);
+    // A client that has left sees no answer.
+    let is_told = is.says_close || is.said.status.is_none();
     // Once it has answered, hyper ends a body only at the next request or the connection's close.
-    let mut times = was.times.clone();
-    if is.says_close && exchange.reads == Reads::AfterAnswering {
+    let (mut said, mut times) = (was.said.clone(), was.times.clone());
+    if is_told && exchange.reads == Reads::AfterAnswering {
         times.read = times.read.min(is.times.read);
+        // If the client leaves before either, the body is lost, where our close has it come whole.
+        if was.times.read.is_none() && is.said.request.data == exchange.body() {
+            (said.request, times.read) = (is.said.request.clone(), is.times.read);
+        }
     }
-    if (&was.said, &times) != (&is.said, &is.times) {
+    if (&said, &times) != (&is.said, &is.times) {
         return None;
     }
-    // A client that has left sees no answer, and hyper notices that only once an upload is over.
+    // hyper notices that a client has left only once its upload is over.
     let is_missed = was.cancelled_at.is_some() && is.cancelled_at.is_none();
-    let is_told = is.says_close || is.said.status.is_none();
     let is_long = leftovers::is_long(exchange, is) && !is_missed;
     if is_told && (is_long || leftovers::is_unasked_for(scenario, exchange, is)) {
         return Some(Intended::ToldOfClose);
@@ -114,23 +119,24 @@ fn compare(scenario: &Scenario) -> (Vec<Seen>, BTreeSet<Intended>) {
         }
         if !is_http1 || found.is_empty() {
             found.insert(explain(scenario, id, &bare, &ours).unwrap_or_else(|| fail("differs")));
-        } else if !is_served_as_alone(scenario, id, &ours[id]) {
-            fail("differs from the same exchange alone");
+        } else if !is_served_as_afresh(scenario, id, &ours[id]) {
+            fail("differs from the same exchange on a new connection");
         }
     }
     (ours, found)
 }
 
 /// For an HTTP/1 exchange that follows a difference, and so has no twin on the bare connection.
-fn is_served_as_alone(scenario: &Scenario, id: usize, is: &Seen) -> bool {
-    let alone = Scenario {
+/// The later ones go with it, since hyper ends a body that outlives its answer only at the next request.
+fn is_served_as_afresh(scenario: &Scenario, id: usize, is: &Seen) -> bool {
+    let afresh = Scenario {
         leaves_at: None,
-        exchanges: vec![scenario.exchanges[id]],
+        exchanges: scenario.exchanges[id..].to_vec(),
         ..*scenario
     };
     is.times.called.is_none()
         || scenario.leaves_at.is_some()
-        || run(&alone, None)[0].said == is.said
+        || run(&afresh, None)[0].said == is.said
 }
 
 fn run(scenario: &Scenario, stack: Option<Stack>) -> Vec<Seen> {
