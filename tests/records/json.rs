@@ -132,6 +132,18 @@ fn a_string_that_serde_json_parses_again_is_counted_in_any_spelling() {
     });
 }
 
+#[test]
+fn one_escape_anywhere_in_that_key_does_not_hide_it() {
+    for (at, letter) in RAW_KEY.bytes().enumerate() {
+        let (before, after) = (&RAW_KEY[..at], &RAW_KEY[at + 1..]);
+        let head = format!("{{\"{before}\\u{letter:04x}{after}\":");
+        let json = format!("{head}\"[{}0]\"}}", "0,".repeat(20));
+        assert_eq!(count(&serde_json::from_str(&json).unwrap()), 22);
+        let (delivered, error) = watch(Records::json_values(10), json.as_bytes());
+        assert_eq!((delivered, error.is_some()), (head.len() + 8, true));
+    }
+}
+
 #[tokio::test]
 async fn axums_extractor_is_not_given_hidden_values() {
     let app = Router::new()
