@@ -198,8 +198,12 @@ impl Error {
     }
 }
 
-/// A refusal has the kind `FileTooLarge`, `TimedOut` or `InvalidData` where one of those fits. An
-/// [`Error::Body`] has that of the first `io::Error` among its causes.
+/// A limit error gets the kind `FileTooLarge`, `TimedOut` or `InvalidData`, where one of those fits.
+///
+/// An [`Error::Body`] gets the kind of the first `io::Error` among its causes, with one exception.
+/// Many readers take `UnexpectedEof` for a normal end, so that kind is kept only if the wrapped body's
+/// error is itself that `io::Error`. If it is inside another library's error, as it is when hyper
+/// reports a truncated body, the kind is `Other`.
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         let kind = match error {
@@ -233,8 +237,13 @@ fn is_over_other_limit(error: &(dyn StdError + 'static)) -> bool {
     })
 }
 
-fn io_kind(error: &(dyn StdError + 'static)) -> Option<io::ErrorKind> {
-    causes(error).find_map(|cause| cause.downcast_ref().map(io::Error::kind))
+/// The I/O kind of the wrapped body's error, if it has one that is safe to pass on.
+fn io_kind(error: &Error) -> Option<io::ErrorKind> {
+    let Error::Body(source) = error else {
+        return None;
+    };
+    let kind = causes(&**source).find_map(|cause| cause.downcast_ref().map(io::Error::kind))?;
+    (kind != io::ErrorKind::UnexpectedEof || source.is::<io::Error>()).then_some(kind)
 }
 
 /// `error` and everything under it.

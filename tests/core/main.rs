@@ -17,6 +17,7 @@ mod readers_and_writers;
 mod replay;
 #[path = "../support/mod.rs"]
 mod support;
+mod truncation;
 
 #[global_allocator]
 static HEAP: support::heap::Counting = support::heap::Counting;
