@@ -97,9 +97,14 @@ impl Store {
         }
         // Joining into the larger buffer would hold that and the pieces, which is more than the room.
         self.join(0);
-        let capacity = self.capacity_for(len + additional as u64);
-        let capacity = usize::try_from(capacity).unwrap_or(usize::MAX);
-        self.buffer.reserve_exact(capacity - self.buffer.len());
+        let wanted = self.capacity_for(len + additional as u64) - len;
+        let mut wanted = usize::try_from(wanted).unwrap_or(usize::MAX);
+        // The capacity comes from the limit, which on a 32-bit target can be more than a `Vec` or the
+        // address space can hold. The body itself may still fit.
+        while wanted > additional && self.buffer.try_reserve_exact(wanted).is_err() {
+            wanted /= 2;
+        }
+        self.buffer.reserve_exact(additional);
     }
 
     /// Whether the pieces could still be joined within the room, after one more for `additional` bytes
