@@ -25,9 +25,10 @@ pin_project_lite::pin_project! {
     /// To tell "exactly the limit" from "more", `read` takes one byte past the limit from the source
     /// and discards it. `fill_buf` only looks, and takes none.
     ///
-    /// `Read`'s `read_to_end` and `read_to_string` reserve at most the limit plus 64 KiB, though text that
-    /// is appended to other text is briefly held twice. The async ones belong to tokio and futures, and can
-    /// reserve twice the limit.
+    /// In an empty buffer, the blocking `read_to_end` and `read_to_string` reserve at most the limit plus
+    /// 64 KiB. If the buffer already holds data, they can also reserve as much again as it held, so that
+    /// repeated appends stay cheap. Text that is appended to other text is briefly held twice. The async
+    /// methods of those names belong to tokio and futures, and can reserve twice the limit.
     ///
     /// Async writes pass through it uncounted, so it can wrap a whole connection, such as a WebSocket.
     /// Against a zip bomb, put it *around* the decompressor.

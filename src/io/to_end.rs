@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind, Read};
 use std::mem;
 
-/// What may be reserved beyond the limit, so that many small reads into one buffer seldom move it.
+/// What may always be reserved beyond the limit.
 const SLACK: u64 = 32 * 1024;
 
 /// Appends all of `reader` to `buf`. `remaining` is the most that it can still yield, and `fill`
@@ -15,10 +15,13 @@ pub(super) fn read_to_end<R: Read>(
     fill: fn(&mut R, u64, &mut Vec<u8>) -> io::Result<usize>,
 ) -> io::Result<usize> {
     let start = buf.len();
+    // A buffer that many readers append to must grow in proportion to its size, or the copying is
+    // quadratic. What it held before is the caller's own data, and not this reader's input.
+    let slack = SLACK.max(start as u64);
     loop {
         // std may grow the buffer by itself for as long as twice its size is still allowed.
         let (len, left) = (buf.len() as u64, remaining(reader));
-        let half = (len + SLACK).saturating_add(left) / 2;
+        let half = (len + slack).saturating_add(left) / 2;
         let room = left.min(half.max(buf.capacity() as u64) - len);
         if (fill(reader, room, buf)? as u64) < room {
             return Ok(buf.len() - start);
@@ -31,7 +34,8 @@ pub(super) fn read_to_end<R: Read>(
             read => &next[..read?],
         };
         if next.len() > buf.capacity() - buf.len() {
-            buf.try_reserve_exact(next.len() + (remaining(reader) + SLACK) as usize)?;
+            let most = remaining(reader).saturating_add(next.len() as u64 + slack);
+            buf.try_reserve_exact(usize::try_from(most).unwrap_or(usize::MAX))?;
         }
         buf.extend_from_slice(next);
     }
@@ -52,7 +56,7 @@ pub(super) fn read_to_string(reader: &mut impl Read, buf: &mut String) -> io::Re
         *buf = text;
     } else {
         if text.len() > buf.capacity() - buf.len() {
-            buf.try_reserve_exact(text.len() + buf.len().min(SLACK as usize))?;
+            buf.try_reserve_exact(text.len() + buf.len())?;
         }
         buf.push_str(&text);
     }

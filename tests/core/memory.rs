@@ -291,3 +291,28 @@ fn a_small_declared_body_is_copied_straight_into_its_buffer() {
     let (bytes, heap) = measure(|| run(LimitedBody::new(body, Limit::mib(1)).bytes()));
     assert_eq!((bytes.unwrap(), heap.allocations), (input, 1));
 }
+
+#[test]
+fn appending_many_reads_to_one_buffer_seldom_moves_it() {
+    let input = "x".repeat(4 * KIB);
+    for limit in [4 * KIB, 64 * KIB, MIB].map(Limit::from_usize) {
+        let readers = || -> [Box<dyn Read>; 2] {
+            let quota = body_limit::Quota::new(limit).reader(input.as_bytes());
+            let limited = LimitedReader::new(input.as_bytes(), limit);
+            [Box::new(limited), Box::new(quota)]
+        };
+        let (mut bytes, mut text, mut moves) = (Vec::new(), String::new(), 0);
+        for _ in 0..4096 {
+            for (mut first, mut second) in readers().into_iter().zip(readers()) {
+                let before = (bytes.capacity(), text.capacity());
+                first.read_to_end(&mut bytes).unwrap();
+                second.read_to_string(&mut text).unwrap();
+                moves += usize::from(before.0 != bytes.capacity());
+                moves += usize::from(before.1 != text.capacity());
+            }
+        }
+        assert_eq!((bytes.len(), text.len()), (32 * MIB, 32 * MIB));
+        assert!(moves < 40, "{moves} under {limit}");
+        assert!(bytes.capacity().max(text.capacity()) <= 65 * MIB);
+    }
+}
