@@ -30,10 +30,11 @@
 //! Some servers pad a compressed body, or label a plain one `Content-Encoding: none`. To read those
 //! as other clients do, use `decoding.lenient()`.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
-use http::response::Builder;
+use http::{Version, response::Builder};
 use http_body::Body as _;
 use reqwest::{Body, Response, ResponseBuilderExt};
 use tokio::runtime;
@@ -69,6 +70,13 @@ pub trait ResponseExt: sealed::Sealed {
     /// # Errors
     ///
     /// [`BodyTooLarge`] if the response declares too much. The body is not waited for.
+    ///
+    /// # Panics
+    ///
+    /// This can panic only in a program built with `panic = "abort"`, and only for an HTTP/2 response
+    /// that is over the limit, has a timeout, and has outlived its tokio runtime. Such a response is
+    /// polled once, to check that it has a body, and tokio's timer panics. With the default
+    /// `panic = "unwind"`, that panic is printed but caught, and the result is [`BodyTooLarge`].
     fn limit(self, limit: impl Into<Limit>) -> Result<Response, BodyTooLarge>;
 
     /// Reads the whole body into memory, holding at most the limit plus two frames.
@@ -149,7 +157,7 @@ fn limited(
 ) -> Result<http::Response<LimitedBody<Body>>, BodyTooLarge> {
     let mut response = into_http(response);
     if let Err(error) = response_meter(&response, limit) {
-        if !has_ended(response.body_mut()) {
+        if response.version() != Version::HTTP_2 || !has_ended(response.body_mut()) {
             return Err(error);
         }
         *response.body_mut() = Body::default();
@@ -170,8 +178,9 @@ fn has_ended(body: &mut Body) -> bool {
             .ok()
     });
     let _entered = own.as_ref().map(runtime::Runtime::enter);
-    let polled = Pin::new(body).poll_frame(&mut Context::from_waker(Waker::noop()));
-    matches!(polled, Poll::Ready(None))
+    // A timeout also panics if its runtime has shut down, and there is no way to ask about that first.
+    let poll = || Pin::new(body).poll_frame(&mut Context::from_waker(Waker::noop()));
+    matches!(catch_unwind(AssertUnwindSafe(poll)), Ok(Poll::Ready(None)))
 }
 
 fn into_http(response: Response) -> http::Response<Body> {

@@ -321,12 +321,13 @@ async fn a_full_prefix_of_a_stalled_download_is_returned() {
     assert_eq!(prefix.unwrap().bytes(), "abc");
 }
 
-/// As the answer to HEAD does before hyper 1.13.1. `.ci/release` tries the real thing.
+/// As the HTTP/2 response to HEAD does before hyper 1.13.1. `.ci/release` tries the real thing.
 #[test]
 fn a_body_that_only_hints_at_a_size_is_not_refused() {
     let response = |steps: Vec<Step>| {
         let body = reqwest::Body::wrap(Script::new(steps).hinting(100));
-        Response::from(http::Response::new(body))
+        let response = http::Response::builder().version(http::Version::HTTP_2);
+        Response::from(response.body(body).unwrap())
     };
     assert_eq!(run(response(vec![]).limit(9).unwrap().bytes()).unwrap(), "");
     run(response(vec![]).buffer(9)).unwrap();
@@ -347,4 +348,24 @@ fn a_response_with_a_read_timeout_can_be_refused_outside_its_runtime() {
         client.build().unwrap().get(url).send().await.unwrap()
     });
     assert_eq!(response.limit(9).unwrap_err().declared(), Some(10));
+}
+
+#[test]
+fn an_http1_response_is_rejected_without_being_polled() {
+    let body = reqwest::Body::wrap(Script::new([]).hinting(100));
+    let error = Response::from(http::Response::new(body)).limit(9);
+    assert_eq!(error.unwrap_err().declared(), Some(100));
+}
+
+#[test]
+fn a_response_with_a_timeout_can_be_rejected_after_its_runtime_is_gone() {
+    for client in [Client::builder(), Client::builder().http2_prior_knowledge()] {
+        let response = tokio::runtime::Runtime::new().unwrap().block_on(async {
+            let address = serve_axum(Router::new().fallback("x".repeat(MIB))).await;
+            let client = client.timeout(std::time::Duration::from_secs(60));
+            let request = client.build().unwrap().get(format!("http://{address}"));
+            request.send().await.unwrap()
+        });
+        assert_eq!(response.limit(9).unwrap_err().declared(), Some(MIB as u64));
+    }
 }
