@@ -26,10 +26,10 @@ pub async fn run(scenario: &Scenario, io: DuplexStream, log: &Log) {
     let (progress, mut watching) = watch::channel((0, Stage::Waiting));
     let write = async {
         for (id, exchange) in scenario.exchanges.iter().enumerate() {
-            if !scenario.overlaps || exchange.expect == Expect::Waits {
+            if !scenario.overlaps || exchange.waits() {
                 watching.wait_for(|&(at, _)| at >= id).await.ok()?;
             }
-            let sent = send(scenario.protocol, exchange, id, &mut to, &mut watching).await;
+            let sent = send(scenario.protocol, exchange, id, &mut to, &mut watching, log).await;
             log.note(id, |seen, _| {
                 (seen.cut_off, seen.has_sent) = (sent.is_err(), true)
             });
@@ -78,6 +78,7 @@ async fn send(
     id: usize,
     to: &mut (impl AsyncWrite + Unpin),
     progress: &mut watch::Receiver<Progress>,
+    log: &Log,
 ) -> io::Result<bool> {
     let (mut wire, body) = (head(protocol, exchange, id).into_bytes(), exchange.body());
     if exchange.is_tunnel() {
@@ -85,11 +86,18 @@ async fn send(
         drop(progress.wait_for(|&at| at >= (id, Stage::Answered)).await);
         return to.write_all(&body).await.map(|()| true);
     }
-    if exchange.expect == Expect::Waits {
+    if exchange.waits() {
         to.write_all(&std::mem::take(&mut wire)).await?;
         let told = progress.wait_for(|&at| at > (id, Stage::Waiting));
         let told = tokio::time::timeout(Duration::from_secs(1), told).await;
-        if matches!(told, Ok(Ok(at)) if *at > (id, Stage::Continued)) && exchange.status >= 300 {
+        let is_answered = matches!(told, Ok(Ok(at)) if *at > (id, Stage::Continued));
+        if exchange.expect == Expect::WaitsAsGoDoes {
+            if log.note(id, |seen, _| {
+                seen.says_close && seen.times.continued.is_none()
+            }) {
+                return Ok(false);
+            }
+        } else if is_answered && exchange.status >= 300 {
             return to.shutdown().await.map(|()| false);
         }
     }

@@ -19,11 +19,13 @@ pub fn is_long(exchange: &Exchange, seen: &Seen) -> bool {
     exchange.drops_body() && has_shown && unread(exchange, seen) > SHORT_REST
 }
 
-/// Whether the client has had its answer, or has left, and no `100 Continue` before that.
+/// Whether the client has had its answer, or has left, and no `100 Continue` before that. A handler
+/// that returns a 2xx and holds the body may yet ask for it.
 pub fn is_unasked_for(scenario: &Scenario, exchange: &Exchange, seen: &Seen) -> bool {
     let has_body = !exchange.declared || !exchange.body().is_empty();
     let expects = scenario.protocol == Protocol::Http11 && exchange.expect != Expect::No;
-    expects && has_body && seen.times.continued.is_none()
+    let may_yet_ask = exchange.status < 300 && exchange.holds_body();
+    expects && has_body && seen.times.continued.is_none() && !may_yet_ask
 }
 
 /// Names the fault in how the exchange `id` has ended, if there is one.

@@ -72,6 +72,15 @@ fn explain_http1(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -
             (said.request, times.read) = (is.said.request.clone(), is.times.read);
         }
     }
+    // Go's client sends nothing after a `close`, so a handler that rejects a body cannot also read it.
+    let is_withheld = is_told
+        && exchange.expect == Expect::WaitsAsGoDoes
+        && exchange.holds_body()
+        && leftovers::is_unasked_for(scenario, exchange, is);
+    if is_withheld {
+        (said.request, said.response) = (is.said.request.clone(), is.said.response.clone());
+        (times.read, times.received) = (is.times.read, is.times.received.clone());
+    }
     if (&said, &times) != (&is.said, &is.times) {
         return None;
     }
@@ -293,6 +302,25 @@ fn a_form_that_was_parsed_whole_does_not_cost_the_connection() {
             ..POST
         };
         all_served(&Scenario::of(Protocol::Http11, [form, POST]));
+    }
+}
+
+#[test]
+fn a_handler_that_returns_a_2xx_and_holds_the_body_gets_it_from_gos_client() {
+    for reads in [Reads::Echo, Reads::AfterAnswering] {
+        for (len, declared) in [(5, true), (5, false), (300_000, true)] {
+            let held = Exchange {
+                expect: Expect::WaitsAsGoDoes,
+                reads,
+                len,
+                declared,
+                ..POST
+            };
+            let scenario = Scenario::of(Protocol::Http11, [held, POST]);
+            all_served(&scenario);
+            let said = &served_alike(&scenario)[0].said;
+            assert!([&said.request.data, &said.response.data].contains(&&held.body()));
+        }
     }
 }
 

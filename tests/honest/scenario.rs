@@ -75,6 +75,8 @@ pub enum Content {
 pub enum Expect {
     No,
     Waits,
+    /// Sends its body after a final response too, unless that says `close`.
+    WaitsAsGoDoes,
     SendsAnyway,
 }
 
@@ -168,7 +170,7 @@ impl Exchange {
             piece: pick(rng, [1 + len / 40, 8192, usize::MAX]),
             declared,
             trailers: !declared && rng.u8(..4) == 0,
-            expect: pick(rng, [No, No, No, Waits, SendsAnyway]),
+            expect: pick(rng, [No, No, No, No, Waits, WaitsAsGoDoes, SendsAnyway]),
             pause: (pick(rng, [0, 0, 203, 7003]), rng.usize(..3)),
             reads: pick(
                 rng,
@@ -206,6 +208,14 @@ impl Exchange {
     pub fn drops_body(&self) -> bool {
         let may_stop_early = matches!(self.reads, Reads::First(_) | Reads::Nothing | Reads::Form);
         may_stop_early && !self.is_tunnel()
+    }
+
+    pub fn holds_body(&self) -> bool {
+        matches!(self.reads, Reads::AfterAnswering | Reads::Echo)
+    }
+
+    pub fn waits(&self) -> bool {
+        matches!(self.expect, Expect::Waits | Expect::WaitsAsGoDoes)
     }
 
     pub fn content_type(&self) -> &'static str {

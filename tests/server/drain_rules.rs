@@ -41,12 +41,38 @@ struct Case {
     status: u16,
 }
 
+impl Case {
+    /// Whether the handler returns a 2xx while it holds a body that the client has not been asked for.
+    fn is_left_to_hyper(self) -> bool {
+        let is_held = matches!(self.dropped, Dropped::Later(at) if at > self.answers_after);
+        is_held && self.status == 200 && self.client.expects()
+    }
+
+    /// Whether the client skips its body after such a 2xx, and its next request arrives while the body
+    /// is still held. hyper then takes that request for the body as soon as the body is dropped. Only a
+    /// `close` or a 100 could prevent it, and either would change the response.
+    fn defeats_hyper(self) -> bool {
+        self.is_left_to_hyper()
+            && self.client == Client::ExpectsAndWaits
+            && matches!(self.dropped, Dropped::Later(1000))
+            && (self.is_chunked, self.len) == (false, NEXT.len())
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Client {
     WritesFirst,
     WritesLast,
     ExpectsAndWaits,
     ExpectsAndWrites,
+    /// Sends its body after a final response too, unless that says `close`.
+    ExpectsAsGoDoes,
+}
+
+impl Client {
+    fn expects(self) -> bool {
+        !matches!(self, Self::WritesFirst | Self::WritesLast)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -65,6 +91,11 @@ struct Seen {
 }
 
 impl Seen {
+    fn without_date(self) -> (Option<String>, Vec<String>) {
+        let undated = |it: String| it.lines().filter(|it| !it.starts_with("date")).collect();
+        (self.answer.map(undated), self.paths)
+    }
+
     fn says_close(&self) -> bool {
         let says_close = |it: &String| it.contains("connection: close");
         self.answer.as_ref().is_some_and(says_close)
@@ -80,7 +111,13 @@ fn cases() -> Vec<Case> {
     let mut cases = Vec::new();
     for is_chunked in [false, true] {
         for len in [NEXT.len(), 30 * KIB, 300 * KIB] {
-            for client in [WritesFirst, WritesLast, ExpectsAndWaits, ExpectsAndWrites] {
+            for client in [
+                WritesFirst,
+                WritesLast,
+                ExpectsAndWaits,
+                ExpectsAndWrites,
+                ExpectsAsGoDoes,
+            ] {
                 for dropped in [AtOnce, AfterOnePoll, AfterAFrame, Later(10), Later(1000)] {
                     for (on_thread, answers_after) in
                         [(false, 0), (false, 700), (true, 0), (true, 700)]
@@ -148,10 +185,7 @@ async fn read_head(from: &mut (impl AsyncRead + Unpin)) -> Option<String> {
 async fn upload(case: Case, socket: &mut DuplexStream) -> Option<String> {
     let mut head = "POST /upload HTTP/1.1\r\nhost: x\r\n".to_owned();
     let mut body = "x".repeat(case.len);
-    if matches!(
-        case.client,
-        Client::ExpectsAndWaits | Client::ExpectsAndWrites
-    ) {
+    if case.client.expects() {
         head += "expect: 100-continue\r\n";
     }
     if case.is_chunked {
@@ -170,7 +204,9 @@ async fn upload(case: Case, socket: &mut DuplexStream) -> Option<String> {
         answer = join(to.write_all(body.as_bytes()), read_head(&mut from))
             .await
             .1?;
-    } else if case.client == Client::WritesLast {
+    } else if case.client == Client::WritesLast
+        || (case.client == Client::ExpectsAsGoDoes && !answer.contains("connection: close"))
+    {
         drop(socket.write_all(body.as_bytes()).await);
     }
     wait(100).await;
@@ -204,19 +240,16 @@ fn limited(app: Router) -> Router {
 #[tokio::test(start_paused = true)]
 async fn the_four_rules_hold_in_every_case() {
     let mut broken = Vec::new();
-    for case in cases() {
+    for case in cases().into_iter().filter(|case| !case.defeats_hyper()) {
         let (bare, ours) = (run(case, |app| app).await, run(case, limited).await);
         let writes_first = matches!(case.client, Client::WritesFirst | Client::ExpectsAndWrites);
-        let expects = matches!(
-            case.client,
-            Client::ExpectsAndWaits | Client::ExpectsAndWrites
-        );
+        let expects = case.client.expects();
         let is_told = |seen: &Seen| seen.says_close() || seen.is_kept();
         let is_timeout = case.status == 408;
         let rules = [
             ours.paths == ["/upload"] || ours.paths == ["/upload", "/next"],
             is_told(&ours) || !is_told(&bare),
-            ours.answer.is_some() || !writes_first || is_timeout,
+            ours.answer.is_some() || !writes_first || is_timeout || case.is_left_to_hyper(),
             ours.is_kept() || !bare.is_kept() || expects || is_timeout,
         ];
         if let Some(rule) = rules.iter().position(|holds| !holds) {
@@ -232,6 +265,16 @@ async fn the_four_rules_hold_in_every_case() {
         broken.join("\n"),
         broken.len()
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_2xx_from_a_handler_that_holds_the_body_is_served_as_bare_hyper_serves_it() {
+    for case in cases().into_iter().filter(|case| case.is_left_to_hyper()) {
+        let (bare, ours) = (run(case, |app| app).await, run(case, limited).await);
+        let is_misread = bare.paths.contains(&"/inner".into());
+        assert_eq!(is_misread, case.defeats_hyper(), "{case:?}");
+        assert_eq!(ours.without_date(), bare.without_date(), "{case:?}");
+    }
 }
 
 const SKIPPED: Case = Case {

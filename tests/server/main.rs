@@ -22,6 +22,7 @@ mod pace_paused_server;
 mod pace_slow_clients;
 #[cfg(feature = "axum")]
 mod protect;
+mod rebuilt_responses;
 mod response_body;
 mod slow_heads;
 mod sub_requests;

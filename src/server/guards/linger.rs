@@ -28,9 +28,12 @@ use crate::{Cap, Limit};
 /// Nothing is drained after a 408 or an upgrade, or of a CONNECT or a gRPC call over HTTP/2. A client
 /// that is waiting for `100 Continue` is not asked for its upload.
 ///
-/// On HTTP/1, a handler's answer says `Connection: close` if the client is still waiting for that 100,
-/// whoever holds the body. So it does if a dropped upload is not over, and either more than 64 KiB of
-/// it is known to have been left or the answer is a 408.
+/// On HTTP/1, the layer adds `Connection: close` to a handler's response if the client is still waiting
+/// for `100 Continue`. It also adds it when the handler drops an unfinished body, if more than 64 KiB
+/// remains or the status is 408.
+///
+/// A handler that returns a 2xx and still holds the body may be about to read it, so its response is
+/// sent unchanged. If that client was never sent its `100 Continue`, the body is not drained later either.
 ///
 /// ```
 /// use std::time::Duration;
@@ -96,6 +99,7 @@ impl Linger {
             before_answer,
             answered,
             len: len.clone(),
+            until_first_read: None,
         };
         (Drain { answer, len }, task)
     }
@@ -137,20 +141,34 @@ pub(crate) struct DrainTask {
     before_answer: u64,
     answered: oneshot::Receiver<()>,
     len: Arc<AtomicU64>,
+    /// Dropping this completes the receiver that [`first_read`](Self::first_read) returned.
+    until_first_read: Option<oneshot::Sender<()>>,
 }
 
 impl DrainTask {
+    /// Returns a future that completes once the task has polled the upload, or has dropped it.
+    pub(crate) fn first_read(&mut self) -> oneshot::Receiver<()> {
+        let (sender, receiver) = oneshot::channel();
+        self.until_first_read = Some(sender);
+        receiver
+    }
+
     pub(crate) fn spawn(self, unread: Unread) {
         self.runtime.clone().spawn(self.run(unread));
     }
 
     async fn run(mut self, mut unread: Unread) -> Option<()> {
         let mut meter = Meter::new(self.linger.limit, Cap::Size);
+        let mut read = |cx: &mut Context<'_>| {
+            let polled = (unread.frames)(cx);
+            self.until_first_read = None;
+            polled
+        };
         loop {
             let frame_or_answer = poll_fn(|cx| match Pin::new(&mut self.answered).poll(cx) {
                 Poll::Ready(answer) => Poll::Ready(Err(answer.ok())),
                 Poll::Pending if meter.used() >= self.before_answer => Poll::Pending,
-                Poll::Pending => (unread.frames)(cx).map(Ok),
+                Poll::Pending => read(cx).map(Ok),
             });
             match frame_or_answer.await {
                 Ok(next) => meter.count_frame(&next?.ok()?).ok()?,
@@ -161,7 +179,7 @@ impl DrainTask {
         }
         let until_silent = async {
             loop {
-                let next = timeout(self.linger.idle_timeout, poll_fn(&mut unread.frames));
+                let next = timeout(self.linger.idle_timeout, poll_fn(&mut read));
                 meter.count_frame(&next.await.ok()??.ok()?).ok()?;
                 consume_budget().await;
             }

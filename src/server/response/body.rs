@@ -1,10 +1,10 @@
 //! The body that the layer answers with.
 
-use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
+use std::{fmt, mem};
 
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
@@ -105,6 +105,9 @@ where
     #[inline]
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         if let Some(request) = self.as_mut().project().request {
+            // hyper asks whether a body has ended before it polls it.
+            let is_from_server = mem::replace(request.is_looked_at.get_mut(), true);
+            ready!(request.state.poll_before_response_body(cx, is_from_server));
             match request.on_refusal {
                 LateRefusal::TrailersAfter(0) => return request.end(),
                 LateRefusal::SentTrailers => return Poll::Ready(None),

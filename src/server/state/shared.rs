@@ -325,6 +325,10 @@ impl State {
         }
         let is_upgrade = status.is_informational() || (self.head.is_connect && status.is_success());
         let is_timeout = status == StatusCode::REQUEST_TIMEOUT;
+        // The handler may be about to read the body, and Go's client sends none after a `close`.
+        if status.is_success() && inner.refusal.is_none() {
+            inner.upload.leave_to_handler();
+        }
         let closes_connection = self.head.transport == Transport::Http1
             && !is_upgrade
             && (inner.refusal.is_some() || inner.upload.ends_connection(is_timeout));
@@ -334,7 +338,7 @@ impl State {
         // A connection that is blocked by an earlier response never polls this one.
         inner.response_waits(true);
         inner.handler = Handler::Done;
-        let is_settled = inner.is_over() && inner.refusal.is_none() && inner.upload.has_ended();
+        let is_settled = inner.is_over() && inner.refusal.is_none() && inner.upload.is_settled();
         end_if_over(inner);
         Responded {
             closes_connection,
@@ -348,6 +352,25 @@ impl State {
         inner.upload.end();
         inner.handler = Handler::Done;
         end_if_over(inner);
+    }
+
+    /// Called before each poll of the response's body, until it is ready. `is_from_server` is false if
+    /// that poll cannot be hyper's own.
+    #[inline]
+    pub(crate) fn poll_before_response_body(
+        &self,
+        cx: &mut Context<'_>,
+        is_from_server: bool,
+    ) -> Poll<()> {
+        if !self.head.expects_continue {
+            return Poll::Ready(());
+        }
+        let upload = &mut self.inner.lock().upload;
+        if !is_from_server {
+            // Only the holder of the request's body can ask for it.
+            upload.leave_to_handler();
+        }
+        upload.poll_continue_sent(cx)
     }
 
     /// hyper polls or drops a response's body only once it has written the headers. After a frame

@@ -1,8 +1,11 @@
 //! What becomes of the part of an upload that the handler does not read.
 
 use std::mem;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
 
 use tokio::runtime::Handle;
+use tokio::sync::oneshot;
 
 use super::head::{Head, Transport};
 use crate::server::guards::linger::{Drain, DrainTask, Linger};
@@ -14,6 +17,9 @@ const SHORT_REST: u64 = 64 * 1024;
 pub(super) struct Upload {
     stage: Stage,
     interim: Interim,
+    /// Completes when the drain has polled the body, which is what makes hyper send `100 Continue`.
+    /// It is set only if the client was still waiting for that when the body was dropped.
+    drain_has_read: Option<oneshot::Receiver<()>>,
     /// Where the request came in. The body can be dropped on a thread that has no runtime.
     runtime: Option<Handle>,
 }
@@ -37,6 +43,9 @@ enum Interim {
     /// The body has been polled. hyper sends the 100 on its next turn, unless it has an answer first.
     Due,
     SentOrUnwanted,
+    /// A response went out first, and it may not have said `close`. The client can have skipped its
+    /// body, so a drain could read the next request.
+    Forgone,
 }
 
 impl Upload {
@@ -54,12 +63,15 @@ impl Upload {
             } else {
                 Interim::SentOrUnwanted
             },
+            drain_has_read: None,
             runtime: Handle::try_current().ok(),
         }
     }
 
     pub(super) fn first_polled(&mut self) {
-        self.interim = Interim::Due;
+        if self.interim == Interim::Awaited {
+            self.interim = Interim::Due;
+        }
     }
 
     /// hyper gets a turn before any answer.
@@ -79,6 +91,9 @@ impl Upload {
         transport: Transport,
         linger: Option<Linger>,
     ) -> Option<DrainTask> {
+        if self.interim == Interim::Forgone {
+            self.end();
+        }
         let is_answered = match self.stage {
             Stage::Reading => false,
             Stage::ReadingAfterHeaders => true,
@@ -102,7 +117,10 @@ impl Upload {
         };
         let runtime = self.runtime.take().or_else(|| Handle::try_current().ok());
         let prepare = |(linger, runtime): (Linger, Handle)| linger.prepare(runtime, before_answer);
-        let (drain, task) = linger.zip(runtime).map(prepare).unzip();
+        let (drain, mut task) = linger.zip(runtime).map(prepare).unzip();
+        if self.is_unasked_for() {
+            self.drain_has_read = task.as_mut().map(DrainTask::first_read);
+        }
         self.stage = Stage::Dropped { drain, is_long };
         if is_answered {
             self.headers_sent();
@@ -120,6 +138,35 @@ impl Upload {
         }
     }
 
+    /// If the handler still holds a body that the client has not been asked for, that body will be
+    /// left to hyper when it is dropped.
+    #[inline]
+    pub(super) fn leave_to_handler(&mut self) {
+        if self.is_unasked_for() && self.is_being_read() {
+            self.interim = Interim::Forgone;
+        }
+    }
+
+    /// Holds the response's body back until hyper has had a turn in which it could send `100 Continue`.
+    ///
+    /// If hyper is the one that reads that body, it has written the response's headers, with their
+    /// `Connection: close`, and sends no 100. If middleware is reading it to build another response,
+    /// the `close` may be lost. The 100 then tells the client to send its body instead of skipping it.
+    pub(super) fn poll_continue_sent(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        if !self.is_unasked_for() {
+            return Poll::Ready(());
+        }
+        self.headers_sent();
+        if let Some(drain_has_read) = &mut self.drain_has_read {
+            // Nothing is ever sent. The signal is that the sender is dropped.
+            let _ = ready!(Pin::new(drain_has_read).poll(cx));
+        }
+        // hyper begins each turn by reading, and that is when it writes the 100.
+        self.interim = Interim::SentOrUnwanted;
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
+
     /// Waits for no more of it.
     #[inline]
     pub(super) fn end(&mut self) {
@@ -130,12 +177,14 @@ impl Upload {
         matches!(self.stage, Stage::Reading | Stage::ReadingAfterHeaders)
     }
 
-    pub(super) fn has_ended(&self) -> bool {
-        matches!(self.stage, Stage::Ended)
+    /// Whether the response's body has nothing to tell this upload, and nothing to wait for.
+    #[inline]
+    pub(super) fn is_settled(&self) -> bool {
+        matches!(self.stage, Stage::Ended) && self.drain_has_read.is_none()
     }
 
     pub(super) fn is_unasked_for(&self) -> bool {
-        self.interim != Interim::SentOrUnwanted
+        matches!(self.interim, Interim::Awaited | Interim::Due)
     }
 
     /// Whether an HTTP/1 client should be told to stop sending, and that the connection will close.

@@ -1,0 +1,139 @@
+//! Middleware outside the layer reads an error response and builds another, without our `close`.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::{Body, to_bytes};
+use axum::extract::Request;
+use axum::middleware::map_response;
+use axum::response::{IntoResponse, Response};
+use body_limit::server::BodyLimitLayer;
+use futures_util::FutureExt;
+use http::StatusCode;
+use http_body::Body as _;
+use http_body_util::BodyExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+use crate::support::MIB;
+use crate::support::harness::Log;
+use crate::support::net::{read_head, serve_axum, soon};
+
+/// If the head of this is taken for a skipped body, its own body runs as a request.
+const NEXT: &str = "POST /next HTTP/1.1\r\nhost: x\r\ncontent-length: 32\r\n\r\n";
+const INNER: &str = "GET /inner HTTP/1.1\r\nhost: x\r\n\r\n";
+
+async fn rebuild(response: Response) -> Response {
+    let status = response.status();
+    (status, to_bytes(response.into_body(), MIB).await.unwrap()).into_response()
+}
+
+/// Looks at the body as hyper does before it reads, and stops after one frame.
+async fn rebuild_from_one_frame(response: Response) -> Response {
+    let (status, mut body) = (response.status(), response.into_body());
+    assert!(body.is_end_stream() == (body.size_hint().exact() == Some(0)));
+    let text = body
+        .frame()
+        .await
+        .map(|it| it.unwrap().into_data().unwrap());
+    (status, text.unwrap_or_default()).into_response()
+}
+
+async fn handle(request: Request) -> Response {
+    let (head, mut body) = request.into_parts();
+    match head.uri.path() {
+        "/empty" => return StatusCode::UNAUTHORIZED.into_response(),
+        "/timeout" => return (StatusCode::REQUEST_TIMEOUT, "late").into_response(),
+        "/polled" => drop(body.frame().now_or_never()),
+        "/held" => drop(tokio::spawn(async move {
+            tokio::time::sleep(Duration::from_millis(1)).await;
+            drop(body);
+        })),
+        _ => {}
+    }
+    (StatusCode::UNAUTHORIZED, "sign in").into_response()
+}
+
+/// Servers with each kind of middleware, and the paths that have reached their handlers.
+async fn servers(layer: BodyLimitLayer) -> ([SocketAddr; 2], Log) {
+    let paths = Log::default();
+    let log = paths.clone();
+    let logged = move |request: Request<Body>| {
+        log.lock().unwrap().push(request.uri().to_string());
+        handle(request)
+    };
+    let app = Router::new().fallback(logged).layer(layer);
+    let whole = serve_axum(app.clone().layer(map_response(rebuild))).await;
+    let first = serve_axum(app.layer(map_response(rebuild_from_one_frame))).await;
+    ([whole, first], paths)
+}
+
+async fn expect(address: SocketAddr, path: &str, len: usize) -> TcpStream {
+    let mut socket = TcpStream::connect(address).await.unwrap();
+    socket.set_nodelay(true).unwrap();
+    let head = format!(
+        "POST {path} HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: {len}\r\n\r\n"
+    );
+    socket.write_all(head.as_bytes()).await.unwrap();
+    socket
+}
+
+/// Sends its body only after a 100, then another request after `pause`, and waits for the server.
+async fn skip_and_reuse(address: SocketAddr, path: &str, pause: Duration) {
+    let mut socket = expect(address, path, NEXT.len()).await;
+    if read_head(&mut socket).await.contains(" 100 ") {
+        socket.write_all(&[b'x'; NEXT.len()]).await.unwrap();
+    }
+    if !pause.is_zero() {
+        tokio::time::sleep(pause).await;
+    }
+    let last = "GET /last HTTP/1.1\r\nhost: x\r\nconnection: close\r\n\r\n";
+    drop(
+        socket
+            .write_all([NEXT, INNER, last].concat().as_bytes())
+            .await,
+    );
+    drop(soon(socket.read_to_end(&mut Vec::new())).await);
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 4)]
+async fn the_next_request_is_never_taken_for_a_skipped_body() {
+    let roomy = || BodyLimitLayer::new(MIB as u64);
+    for (layer, path) in [
+        (BodyLimitLayer::new(32), "/too-large"),
+        (roomy(), "/text"),
+        (roomy(), "/empty"),
+        (roomy(), "/polled"),
+        (roomy(), "/timeout"),
+    ] {
+        let (addresses, paths) = servers(layer).await;
+        for address in addresses.repeat(100) {
+            skip_and_reuse(address, path, Duration::ZERO).await;
+        }
+        let paths = paths.lock().unwrap();
+        assert!(!paths.contains(&"/inner".into()), "{path}");
+        // Nothing is drained after a 408, so that connection closes.
+        let served = paths.iter().filter(|it| *it == "/next").count();
+        assert_eq!(served, if path == "/timeout" { 0 } else { 200 }, "{path}");
+    }
+}
+
+#[tokio::test]
+async fn a_body_that_the_handler_still_held_is_left_to_hyper() {
+    let ([address, _], paths) = servers(BodyLimitLayer::new(MIB as u64)).await;
+    skip_and_reuse(address, "/held", Duration::from_millis(200)).await;
+    assert_eq!(*paths.lock().unwrap(), ["/held"]);
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_client_that_does_not_wait_for_its_100_still_reads_the_response() {
+    for (limit, status) in [(MIB, " 413 "), (16 * MIB, " 401 ")] {
+        for address in servers(BodyLimitLayer::new(limit as u64)).await.0 {
+            let mut socket = expect(address, "/text", 8 * MIB).await;
+            soon(socket.write_all(&vec![0; 8 * MIB])).await.unwrap();
+            assert!(read_head(&mut socket).await.contains(" 100 "));
+            assert!(read_head(&mut socket).await.contains(status));
+        }
+    }
+}
