@@ -9,22 +9,25 @@ use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use body_limit::Quota;
+use body_limit::decode::{Coding, DecodedReader};
 use body_limit::io::LimitedReader;
 use body_limit::records::Records;
 use bytes::Bytes;
 use tokio::io::{AsyncRead, AsyncReadExt, ReadBuf};
 use work::bodies::{collect_cases, collect_ours, collect_peer, frames};
 
+use work::support::compress::Format;
 use work::support::{KIB, MIB, pattern};
 use work::{decoding, size, table, wanted};
 
 fn main() {
-    let sections: [(&str, fn()); 5] = [
+    let sections: [(&str, fn()); 6] = [
         ("tiny", collect),
         ("read", read),
         ("records", records),
         ("json", json),
         ("decode", decode),
+        ("gunzip", gunzip),
     ];
     for (name, section) in sections {
         if wanted(name) {
@@ -215,4 +218,33 @@ fn decode() {
         });
         println!("| {} | {small:.2} | {large:.2} |", format.header());
     }
+}
+
+fn gunzip() {
+    const LEN: usize = 32_000_000;
+
+    fn discard(mut plain: impl Read) {
+        let len: u64 = std::io::copy(&mut plain, &mut std::io::sink()).unwrap();
+        assert_eq!(len, LEN as u64);
+    }
+
+    table(
+        "Gunzipping 32 MB of JSON lines: our time over that of `MultiGzDecoder` in a `LimitedReader`",
+        &["From memory", "From a file"],
+    );
+    let gzip: Bytes = decoding::json(Format::Gzip, LEN);
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, &gzip).unwrap();
+    let sources: [&dyn Fn() -> Box<dyn Read>; 2] =
+        [&|| Box::new(std::io::Cursor::new(gzip.clone())), &|| {
+            Box::new(file.reopen().unwrap())
+        }];
+    let [memory, disk] = sources.map(|open| {
+        let peer = || flate2::read::MultiGzDecoder::new(open());
+        ratio(
+            || discard(LimitedReader::new(peer(), LEN as u64)),
+            || discard(DecodedReader::new(open(), Coding::Gzip, LEN as u64)),
+        )
+    });
+    println!("| {memory:.2} | {disk:.2} |");
 }

@@ -5,7 +5,7 @@ mod support;
 use std::io::Read;
 use std::pin::{Pin, pin};
 
-use body_limit::decode::{Coding, DecodedBody, Decoding};
+use body_limit::decode::{Coding, DecodedBody, DecodedReader, Decoding};
 use body_limit::io::{LimitedReader, LimitedWriter};
 use body_limit::parse::{FieldErrors, Lenient, Source, Valid, Validate};
 use body_limit::records::Records;
@@ -31,6 +31,7 @@ fn a_pinned_adapter_lends_what_it_wraps_pinned() {
     check(pin!(LimitedStream::new(inner(), 9)).get_pin_mut());
     check(pin!(LimitedReader::new(inner(), 9)).get_pin_mut());
     check(pin!(LimitedWriter::new(inner(), 9)).get_pin_mut());
+    check(pin!(DecodedReader::new(inner(), Coding::Gzip, 9)).get_pin_mut());
     check(pin!(quota.reader(inner())).get_pin_mut());
     check(pin!(quota.writer(inner())).get_pin_mut());
     check(pin!(lines.body(inner())).get_pin_mut());

@@ -6,6 +6,7 @@ use bytes::Bytes;
 use http_body::Frame;
 
 use super::coding::Codings;
+use super::origin::Origin;
 use super::stream::Stream;
 use super::{ContentEncoding, Decoding};
 use crate::body::PolledFrame;
@@ -38,7 +39,9 @@ impl Decoder {
             decoding,
             meter: Meter::new(decoding.limit, Cap::Decoded),
             state: match encoding.codings {
-                Codings::Known(coding) => State::Decoding(Stream::new(coding, declared)),
+                Codings::Known(coding) => {
+                    State::Decoding(Stream::new(coding, Origin::Body, declared))
+                }
                 Codings::Identity => State::Passing,
                 Codings::LeftOut | Codings::Other => State::Failed(decoding.refusal()),
             },

@@ -10,10 +10,14 @@ mod codec;
 mod coding;
 pub(crate) mod decoder;
 mod decoding;
+mod origin;
 mod ratio;
+mod reader;
+mod reading;
 mod stream;
 
 pub use body::DecodedBody;
 pub use coding::Coding;
 pub(crate) use coding::ContentEncoding;
 pub use decoding::Decoding;
+pub use reader::DecodedReader;

@@ -6,6 +6,7 @@ use bytes::{Buf, Bytes, BytesMut};
 use http_body::Frame;
 
 use super::codec::{self, Codec, Progress};
+use super::origin::Origin;
 use super::ratio::{self, Position};
 use super::{Coding, Decoding};
 use crate::body::PolledFrame;
@@ -26,6 +27,7 @@ const MAX_HISTORY: usize = 256 * 1024;
 #[derive(Debug)]
 pub(super) struct Stream {
     coding: Coding,
+    origin: Origin,
     /// Made when the first byte comes.
     codec: Option<Box<dyn Codec>>,
     input: Bytes,
@@ -44,9 +46,10 @@ pub(super) struct Stream {
 }
 
 impl Stream {
-    pub(super) fn new(coding: Coding, declared: u64) -> Self {
+    pub(super) fn new(coding: Coding, origin: Origin, declared: u64) -> Self {
         Self {
             coding,
+            origin,
             codec: None,
             input: Bytes::new(),
             output: BytesMut::new(),
@@ -109,10 +112,12 @@ impl Stream {
                 return Poll::Ready(Some(Ok(Frame::data(data))));
             }
 
+            // Even when it is empty, this would keep the source from using its buffer again.
+            self.input = Bytes::new();
             match ready!(source(cx)).transpose()?.map(Frame::into_data) {
                 Some(Ok(data)) => self.input = data,
-                // Trailers or the end: no more data can come. No bytes at all are an empty body.
-                last if self.codec.as_deref().is_none_or(Codec::is_complete) => {
+                // After trailers or the end, no more data can come.
+                last if self.may_end() => {
                     check_ratio(self.position.size_at_end(), 0)?;
                     return Poll::Ready(last.and_then(Result::err).map(Ok));
                 }
@@ -121,12 +126,17 @@ impl Stream {
         }
     }
 
+    fn may_end(&self) -> bool {
+        let codec = self.codec.as_deref();
+        codec.map_or(self.origin.may_be_empty(), Codec::is_complete)
+    }
+
     /// Says whether there was any to skip. It does not count as read, so it earns nothing by the ratio.
     fn skip_padding(&mut self) -> Result<bool, Error> {
         if self.input.is_empty() || !self.codec.as_deref().is_some_and(Codec::is_complete) {
             return Ok(false);
         }
-        let is_padding = |byte: &&u8| matches!(byte, 0 | b'\r' | b'\n');
+        let is_padding = |byte: &&u8| self.origin.is_padding(**byte);
         let len = self
             .input
             .iter()
@@ -153,7 +163,7 @@ impl Stream {
 
         let codec = self
             .codec
-            .get_or_insert_with(|| codec::new(self.coding, meter.limit()));
+            .get_or_insert_with(|| codec::new(self.coding, self.origin, meter.limit()));
         let Progress { read, written } = codec.decode(input, &mut self.output[..space])?;
         if read == 0 && written == 0 && !input.is_empty() {
             return Err(Error::Corrupt(Corrupt::Invalid));
@@ -182,13 +192,18 @@ impl Stream {
                 .used()
                 .saturating_mul(4)
                 .clamp(MIN_BUFFER as u64, MAX_FRAME as u64);
-            self.output.clear();
-            if !self.output.try_reclaim(size as usize) {
-                self.output = BytesMut::with_capacity(size as usize);
-            }
-            self.output.resize(size as usize, 0);
+            renew(&mut self.output, size as usize);
         }
         // One byte past the limit is enough to know, so the codec is given no space for more.
         meter.fit(self.output.len() - 1) + 1
     }
+}
+
+/// Makes `buffer` hold `size` zeros, in its old allocation if nothing else still uses that.
+pub(super) fn renew(buffer: &mut BytesMut, size: usize) {
+    buffer.clear();
+    if !buffer.try_reclaim(size) {
+        *buffer = BytesMut::with_capacity(size);
+    }
+    buffer.resize(size, 0);
 }

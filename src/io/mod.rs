@@ -12,8 +12,8 @@
 pub(crate) mod checked;
 mod duplex;
 mod quota;
-mod reader;
-mod to_end;
+pub(crate) mod reader;
+pub(crate) mod to_end;
 mod writer;
 
 pub use quota::{QuotaReader, QuotaWriter};

@@ -48,8 +48,8 @@ pin_project_lite::pin_project! {
     #[doc(alias("take", "zip bomb", "WebSocket"))]
     pub struct LimitedReader<R> {
         #[pin]
-        inner: R,
-        meter: Meter,
+        pub(crate) inner: R,
+        pub(crate) meter: Meter,
     }
 }
 
@@ -213,7 +213,7 @@ fn poll_near_limit(
 
 /// The part of the source's buffer that is within the limit.
 #[inline]
-fn show<'a>(meter: &mut Meter, available: &'a [u8]) -> io::Result<&'a [u8]> {
+pub(crate) fn show<'a>(meter: &mut Meter, available: &'a [u8]) -> io::Result<&'a [u8]> {
     match meter.fit(available.len()) {
         0 if !available.is_empty() => Err(meter.exceed().into()),
         fit => Ok(&available[..fit]),
@@ -222,7 +222,7 @@ fn show<'a>(meter: &mut Meter, available: &'a [u8]) -> io::Result<&'a [u8]> {
 
 /// Counts `amount`, or as much of it as [`show`] can have shown.
 #[inline]
-fn consume(meter: &mut Meter, amount: usize) -> usize {
+pub(crate) fn consume(meter: &mut Meter, amount: usize) -> usize {
     let fit = meter.fit(amount);
     meter.count(fit).map_or(0, |()| fit)
 }

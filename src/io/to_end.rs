@@ -8,7 +8,7 @@ const SLACK: u64 = 32 * 1024;
 
 /// Appends all of `reader` to `buf`. `remaining` is the most that it can still yield, and `fill`
 /// appends its next bytes up to a count, stopping short only at the end.
-pub(super) fn read_to_end<R: Read>(
+pub(crate) fn read_to_end<R: Read>(
     reader: &mut R,
     buf: &mut Vec<u8>,
     remaining: fn(&R) -> u64,
@@ -42,7 +42,7 @@ pub(super) fn read_to_end<R: Read>(
 }
 
 /// As with std's, text that came before an error is kept, and what is not UTF-8 is not.
-pub(super) fn read_to_string(reader: &mut impl Read, buf: &mut String) -> io::Result<usize> {
+pub(crate) fn read_to_string(reader: &mut impl Read, buf: &mut String) -> io::Result<usize> {
     let mut bytes = Vec::new();
     if buf.is_empty() {
         bytes = mem::take(buf).into_bytes();

@@ -6,6 +6,8 @@ mod headers;
 mod layer;
 mod lenient;
 mod neighbours;
+#[cfg(feature = "futures-io")]
+mod reader;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;

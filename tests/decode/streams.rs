@@ -10,7 +10,7 @@ use crate::support::script::{Frames, Script, Step, data, drain, run, split, trai
 use crate::support::{KIB, MIB, for_seeds, pattern};
 
 /// Noise, runs and text, mixed.
-fn sample(rng: &mut fastrand::Rng, most: usize) -> Vec<u8> {
+pub fn sample(rng: &mut fastrand::Rng, most: usize) -> Vec<u8> {
     let (mut bytes, len) = (Vec::new(), rng.usize(..=most));
     while bytes.len() < len {
         let count = rng.usize(1..=len);

@@ -10,6 +10,7 @@ mod zstd;
 use std::fmt;
 
 use super::Coding;
+use super::origin::Origin;
 use crate::{Error, Limit};
 
 pub(super) trait Codec: Send + Sync {
@@ -33,9 +34,12 @@ pub(super) struct Progress {
     pub(super) written: usize,
 }
 
-/// A codec that will not be asked for more than `limit` bytes and one.
-#[allow(unused_variables, reason = "only brotli needs the limit")]
-pub(super) fn new(coding: Coding, limit: Limit) -> Box<dyn Codec> {
+/// Makes a codec. It will be asked for at most one byte more than `limit`.
+#[allow(
+    unused_variables,
+    reason = "gzip needs neither the origin nor the limit"
+)]
+pub(super) fn new(coding: Coding, origin: Origin, limit: Limit) -> Box<dyn Codec> {
     match coding {
         #[cfg(feature = "gzip")]
         Coding::Gzip => Box::new(zlib::Gzip::default()),
@@ -44,7 +48,7 @@ pub(super) fn new(coding: Coding, limit: Limit) -> Box<dyn Codec> {
         #[cfg(feature = "brotli")]
         Coding::Brotli => Box::new(brotli::Brotli::new(limit)),
         #[cfg(feature = "zstd")]
-        Coding::Zstd => Box::new(zstd::Zstd::new()),
+        Coding::Zstd => Box::new(zstd::Zstd::new(origin.max_zstd_window(limit))),
     }
 }
 

@@ -6,26 +6,69 @@ use zstd_safe::{DCtx, DParameter, ErrorCode, InBuffer, OutBuffer};
 use super::{Codec, Progress, past_the_end};
 use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit};
 
-/// 8 MiB, from RFC 9659. zstd's own default is 128 MiB.
-const MAX_WINDOW_LOG: u32 = 23;
+/// A frame's window size is in its sixth byte.
+const UP_TO_WINDOW: usize = 6;
 
 pub(super) struct Zstd {
     context: DCtx<'static>,
+    max_window: Limit,
+    /// The first bytes of the current frame, up to its window size.
+    frame_start: Vec<u8>,
     in_frame: bool,
     started: bool,
 }
 
 impl Zstd {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(max_window: Limit) -> Self {
         let mut context = DCtx::create();
+        let log: u32 = max_window.as_u64().next_power_of_two().ilog2();
         context
-            .set_parameter(DParameter::WindowLogMax(MAX_WINDOW_LOG))
+            .set_parameter(DParameter::WindowLogMax(log))
             .expect("the window cap is within zstd's range");
         Self {
             context,
+            max_window,
+            frame_start: Vec::new(),
             in_frame: false,
             started: false,
         }
+    }
+
+    /// zstd's own limit on the window has to be a power of two. This checks any other limit.
+    ///
+    /// A frame with the "single segment" flag has no window size, and uses the size of its output. If
+    /// that is too large, the limit on the output rejects it.
+    fn check_window(&mut self, input: &[u8]) -> Result<(), Error> {
+        const SINGLE_SEGMENT: u8 = 0x20;
+
+        if self.max_window.as_u64().is_power_of_two() {
+            return Ok(());
+        }
+        if !self.in_frame {
+            self.frame_start.clear();
+        }
+        let missing = UP_TO_WINDOW - self.frame_start.len();
+        self.frame_start.extend(input.iter().take(missing));
+        if let [0x28, 0xb5, 0x2f, 0xfd, flags, window] = self.frame_start[..] {
+            // Five bits of exponent, and three of eighths to add (RFC 8878 §3.1.1.1.2).
+            let size = (8 + u64::from(window & 7)) << (7 + (window >> 3));
+            if flags & SINGLE_SEGMENT == 0 && size > self.max_window.as_u64() {
+                return Err(self.window_error());
+            }
+        }
+        Ok(())
+    }
+
+    fn window_error(&self) -> Error {
+        BodyTooLarge::new(self.max_window, Cap::Window).into()
+    }
+
+    fn error(&self, code: ErrorCode) -> Error {
+        // zstd returns its error codes negated.
+        if code.wrapping_neg() == ZSTD_error_frameParameter_windowTooLarge as usize {
+            return self.window_error();
+        }
+        Error::Corrupt(Corrupt::Invalid)
     }
 }
 
@@ -41,11 +84,12 @@ impl Codec for Zstd {
             // them on, and they know no window cap.
             _ => return Err(Error::Corrupt(Corrupt::Invalid)),
         });
+        self.check_window(input.src)?;
         let mut output = OutBuffer::around(output);
         let expected: usize = self
             .context
             .decompress_stream(&mut output, &mut input)
-            .map_err(refusal)?;
+            .map_err(|code| self.error(code))?;
         self.in_frame = expected != 0;
         self.started = true;
         Ok(Progress {
@@ -57,12 +101,4 @@ impl Codec for Zstd {
     fn is_complete(&self) -> bool {
         self.started && !self.in_frame
     }
-}
-
-fn refusal(code: ErrorCode) -> Error {
-    // zstd returns its error codes negated.
-    if code.wrapping_neg() == ZSTD_error_frameParameter_windowTooLarge as usize {
-        return BodyTooLarge::new(Limit::bytes(1 << MAX_WINDOW_LOG), Cap::Window).into();
-    }
-    Error::Corrupt(Corrupt::Invalid)
 }

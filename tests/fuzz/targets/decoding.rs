@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use body_limit::decode::{Coding, DecodedBody, Decoding};
+use body_limit::decode::{Coding, DecodedBody, DecodedReader, Decoding};
 
 use super::framings;
 use super::script::{drain, run};
@@ -63,4 +63,52 @@ pub fn decoder([limit, seed, options]: [u8; 3], input: &[u8]) {
     assert!(whole == split);
     let [body, _] = framings(input, seed);
     assert!(whole == read(body, 600_000).filter(|data| data.len() <= limit));
+}
+
+/// `DecodedReader` gives what `DecodedBody` does, however its source splits the input. The exceptions are
+/// empty input, and zeros after gzip.
+pub fn reader([limit, seed, options]: [u8; 3], input: &[u8]) {
+    struct Pieces<'a>(&'a [u8], fastrand::Rng);
+
+    impl Read for Pieces<'_> {
+        fn read(&mut self, buf: &mut [u8]) -> std::io::Result<usize> {
+            let len = self.1.usize(1..20).min(buf.len());
+            self.0.read(&mut buf[..len])
+        }
+    }
+
+    let Some((coding, input)) = input.split_first() else {
+        return;
+    };
+    let (coding, name) = CODINGS[usize::from(coding % 4)];
+    let limit = u64::from(limit).pow(2) * 4;
+    let ratio = (options & 2 == 2).then_some(u32::from(options) * 4);
+    let pieces = Pieces(input, fastrand::Rng::with_seed(seed.into()));
+    let sources: [Box<dyn Read>; 2] = [Box::new(input), Box::new(pieces)];
+    let [whole, split] = sources.map(|source| {
+        let reader = DecodedReader::new(source, coding, limit);
+        let mut data = Vec::new();
+        let read = ratio
+            .into_iter()
+            .fold(reader, DecodedReader::max_ratio)
+            .read_to_end(&mut data);
+        assert!(data.len() as u64 <= limit);
+        read.ok().map(|_| data)
+    });
+    assert!(whole == split);
+
+    let as_body = |input: &[u8]| {
+        let decoding = ratio
+            .into_iter()
+            .fold(Decoding::new([coding], limit), Decoding::max_ratio);
+        let request = http::Request::post("/").header("content-encoding", name);
+        let request = request.body(super::script::Script::of(input)).unwrap();
+        let body = DecodedBody::from_request(request, 1 << 20, decoding).unwrap();
+        run(body.into_body().bytes()).ok().map(Vec::from)
+    };
+    let zeros = input.iter().rev().take_while(|&&byte| byte == 0).count();
+    let shortest = input.len() - if coding == Coding::Gzip { zeros } else { 0 };
+    // Some of the zeros can belong to the last member, as the end of its data and its trailer.
+    let mut lengths = (shortest.max(1)..=input.len()).take(20);
+    assert!(whole == lengths.find_map(|len| as_body(&input[..len])));
 }
