@@ -206,3 +206,126 @@ fn archives_as_other_tools_write_them_are_unpacked() {
     );
     assert_refused(&zip(&[("/x/", 0)]), SMALL, "points outside");
 }
+
+/// A zip of empty entries with these names and attributes, whose count wraps around at 65,536.
+fn raw_zip(entries: impl IntoIterator<Item = (String, u32)>) -> Vec<u8> {
+    let (mut zip, mut directory, mut count) = (Vec::new(), Vec::new(), 0_u16);
+    for (name, attributes) in entries {
+        let shared = [
+            &[20, 0][..],
+            &[0; 20],
+            &(name.len() as u16).to_le_bytes(),
+            &[0; 2],
+        ]
+        .concat();
+        let place = [attributes, zip.len() as u32]
+            .map(u32::to_le_bytes)
+            .concat();
+        directory.extend(
+            [
+                b"PK\x01\x02\x14\0",
+                &shared[..],
+                &[0; 6],
+                &place,
+                name.as_bytes(),
+            ]
+            .concat(),
+        );
+        zip.extend([b"PK\x03\x04", &shared[..], name.as_bytes()].concat());
+        count = count.wrapping_add(1);
+    }
+    let place = [directory.len(), zip.len()]
+        .map(|it| (it as u32).to_le_bytes())
+        .concat();
+    let counts = count.to_le_bytes().repeat(2);
+    [
+        &zip[..],
+        &directory,
+        b"PK\x05\x06\0\0\0\0",
+        &counts,
+        &place,
+        &[0; 2],
+    ]
+    .concat()
+}
+
+fn numbered(count: usize) -> Vec<u8> {
+    raw_zip((0..count).map(|it| (it.to_string(), 0)))
+}
+
+#[test]
+fn a_zip_whose_count_has_wrapped_is_refused() {
+    assert_refused(
+        &numbered(65_539),
+        SMALL,
+        "\"3\": it has the same name as another entry, or is missing",
+    );
+    assert_refused(&numbered(65_536), SMALL, "more than the entries");
+}
+
+#[test]
+fn a_huge_zip_directory_is_not_loaded_and_a_full_one_is() {
+    let long = |count| raw_zip((0..count).map(|it| (format!("{it:0>250}"), 0)));
+    assert_refused(&long(15_000), super::LIMITS, "directory is over 4 MiB");
+    let mut full = vec![("a/b".to_owned(), 0)];
+    full.extend((2..10_000).map(|it| (format!("{it:0>250}"), 0)));
+    assert_eq!(unpack(&raw_zip(full), super::LIMITS).unwrap(), b"");
+}
+
+#[test]
+fn a_zip_directory_may_be_marked_by_its_attributes_alone() {
+    for attributes in [0x10, 0o40755 << 16] {
+        let archive = raw_zip([("a".into(), attributes), ("a/b".into(), 0)]);
+        assert_eq!(unpack(&archive, SMALL).unwrap(), b"");
+    }
+}
+
+#[test]
+fn no_file_is_lost_to_another_of_the_same_name() {
+    let twice = raw_zip([("a/b".into(), 0), ("a/b".into(), 0)]);
+    let respelt = [("a/b", 1), ("./a/b", 2)];
+    for archive in [
+        twice,
+        tar(&[("a/b", 1), ("a/b", 2)]),
+        zip(&respelt),
+        tar(&respelt),
+    ] {
+        assert_refused(&archive, SMALL, "a/b\": it has the same name");
+    }
+}
+
+#[test]
+fn a_truncated_or_joined_archive_is_refused() {
+    let archive = tar(&[("a/b", 600), ("c", 9)]);
+    let plain = std::io::read_to_string(flate2::read::GzDecoder::new(&archive[..])).unwrap();
+    for (len, cause) in [
+        (1536, "the tar is truncated: "),
+        (2560, "the tar is truncated: "),
+        (1000, "\"a/b\": the tar is truncated"),
+    ] {
+        let mut gzip = GzEncoder::new(Vec::new(), Compression::best());
+        gzip.write_all(&plain.as_bytes()[..len]).unwrap();
+        assert_refused(&gzip.finish().unwrap(), SMALL, cause);
+    }
+    assert_refused(
+        &archive[..archive.len() - 1],
+        SMALL,
+        "gzip data is truncated",
+    );
+    assert_refused(
+        &[archive, tar(&[("d", 1)])].concat(),
+        SMALL,
+        "second archive",
+    );
+    let zips = [zip(&[("c", 1)]), zip(&[("a/b", 1)])].concat();
+    assert_refused(&zips, SMALL, "more than the entries");
+}
+
+#[test]
+fn an_error_about_an_entry_names_it() {
+    for pack in [zip, tar] {
+        assert_refused(&pack(&[("a", 1), ("a/b", 1)]), SMALL, "\"a/b\": ");
+        assert_refused(&pack(&[("../x", 1)]), SMALL, "\"../x\": ");
+        assert_refused(&pack(&[("a/b/c/d/e/f", 0)]), SMALL, "\"a/b/c/d/e/f\": ");
+    }
+}
