@@ -79,6 +79,9 @@ pub mod records;
 ))]
 #[cfg_attr(docsrs, doc(cfg(feature = "reqwest")))]
 pub mod reqwest;
+#[cfg(all(feature = "reqwest-0-12", not(target_arch = "wasm32")))]
+#[cfg_attr(docsrs, doc(cfg(feature = "reqwest-0-12")))]
+pub mod reqwest_0_12;
 #[cfg(any(feature = "tower", feature = "hyper"))]
 pub mod server;
 #[cfg(feature = "stream")]

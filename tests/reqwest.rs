@@ -1,12 +1,19 @@
-//! Response limits for reqwest, against real servers.
+//! Response limits for reqwest, against real servers. `reqwest_0_12.rs` runs them again on 0.12.
 
+#[path = "reqwest/one_call.rs"]
+mod one_call;
 mod support;
 
 use std::io::{ErrorKind, Read};
 
 use axum::{Router, body::Body};
 use body_limit::decode::{Coding, DecodedBody, Decoding};
-use body_limit::reqwest::ResponseExt;
+#[cfg(feature = "reqwest")]
+#[allow(unused_imports, reason = "each run uses one of the two traits")]
+use body_limit::reqwest::ResponseExt as _;
+#[cfg(feature = "reqwest-0-12")]
+#[allow(unused_imports, reason = "each run uses one of the two traits")]
+use body_limit::reqwest_0_12::ResponseExt as _;
 use body_limit::{BodyTooLarge, Cap, Error, Limit, io::LimitedReader};
 use futures_util::TryStreamExt;
 use reqwest::{Client, Response};

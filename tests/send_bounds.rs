@@ -4,7 +4,6 @@
 
 use body_limit::decode::DecodedBody;
 use body_limit::parse::{self, Payload};
-use body_limit::reqwest::ResponseExt;
 use body_limit::server::{BodyLimit, BufferBody, RequestBody};
 use body_limit::*;
 use bytes::Bytes;
@@ -46,11 +45,21 @@ fn collecting_in_a_handler<B: Body<Data = Bytes, Error: Into<BoxError>> + Send>(
     is_send(body.bytes());
 }
 
-/// The limit is converted at once, so it need not be `Send`.
-fn downloading<L: Into<Limit>>(response: fn() -> ::reqwest::Response, limit: fn() -> L) {
-    is_send(response().buffer(limit()));
-    is_send(response().prefix(limit()));
+macro_rules! downloading {
+    ($reqwest:ident) => {
+        /// The limit is converted at once, so it need not be `Send`.
+        fn $reqwest<L: Into<Limit>>(response: fn() -> ::$reqwest::Response, limit: fn() -> L) {
+            use body_limit::$reqwest::ResponseExt;
+            is_send(response().bytes_limited(limit()));
+            is_send(response().text_limited(limit()));
+            is_send(response().buffer(limit()));
+            is_send(response().prefix(limit()));
+        }
+    };
 }
+
+downloading!(reqwest);
+downloading!(reqwest_0_12);
 
 macro_rules! services {
     ($limiting:ident, $buffering:ident, $($service:ident)::+) => {

@@ -91,6 +91,20 @@ pub async fn serve_raw(first: impl Into<Bytes>, repeated: impl Into<Bytes>) -> S
     format!("http://{}/path?query", address.await)
 }
 
+/// Responds to any request with `start`, and then sends nothing until the client leaves.
+pub async fn serve_stalled(start: impl Into<Bytes>) -> String {
+    let start: Bytes = start.into();
+    let address = accept(move |mut socket| {
+        let start = start.clone();
+        async move {
+            read_head(&mut socket).await;
+            socket.write_all(&start).await?;
+            socket.read_u8().await
+        }
+    });
+    format!("http://{}/path?query", address.await)
+}
+
 /// Reads one HTTP/1 message head, or as much of it as comes.
 pub async fn read_head(socket: &mut TcpStream) -> String {
     let mut head = Vec::new();

@@ -1,0 +1,286 @@
+//! `ResponseExt`. This file is compiled once for each version of reqwest, which the parent module
+//! names `client`.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
+
+use bytes::Bytes;
+use http::header::{CONTENT_TYPE, HeaderValue};
+use http::{Version, response::Builder};
+use http_body::Body as _;
+use tokio::runtime;
+
+use super::client::{self, Body, Response, ResponseBuilderExt};
+use crate::body::collect::collect;
+use crate::body::declared::response_meter;
+use crate::{BodyTooLarge, Error, Limit, LimitedBody, Prefix, read_prefix};
+
+/// Adds methods with a size limit to reqwest's [`Response`].
+///
+/// | To get | Use |
+/// |---|---|
+/// | The whole body | [`bytes_limited`](Self::bytes_limited) or [`text_limited`](Self::text_limited) |
+/// | The whole body, with its response, to call `json` or read the headers afterwards | [`buffer`](Self::buffer) |
+/// | A response that still streams, to save it to a file | [`limit`](Self::limit) |
+/// | The start of the body, without an error if there is more | [`prefix`](Self::prefix) |
+///
+/// These methods limit only the size. They do not check the status, and they wait for as long as the
+/// server likes, so set one of reqwest's timeouts as well. A method that returns a response keeps its
+/// status, URL, headers, extensions and trailers.
+///
+/// If the compiler finds no such method although the trait is imported, your version of reqwest needs
+/// [the other feature](super#which-version-of-reqwest). This trait is sealed, so other crates cannot
+/// implement it.
+///
+/// ```
+#[doc = example_imports!()]
+///
+/// # #[tokio::main] async fn main() -> Result<(), body_limit::BoxError> {
+/// # let get = || async { reqwest::Response::from(http::Response::new("hello")) };
+/// let text = get().await.text_limited(Limit::kib(64)).await?;
+/// assert_eq!(text, "hello");
+///
+/// let error = get().await.text_limited(4).await.unwrap_err();
+/// assert!(matches!(error, Error::TooLarge(_)));
+/// # Ok(()) }
+/// ```
+pub trait ResponseExt: sealed::Sealed {
+    /// Reads the whole body, and fails if it is larger than `limit`.
+    ///
+    /// A body of exactly `limit` bytes is accepted. If the `Content-Length` is over the limit, this
+    /// fails at once, without waiting for the body. A 304 and the response to a HEAD request have no
+    /// body, so they give empty bytes whatever their `Content-Length` says.
+    ///
+    /// It holds at most the limit plus two frames in memory, however the server splits the body.
+    /// (A frame is one piece of the body as it arrives.) Dropping the future drops the response and
+    /// everything that was read.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::TooLarge`] if the body is over the limit.
+    ///
+    /// Returns [`Error::Body`] if the download fails or times out. Call
+    /// [`error.downcast::<reqwest::Error>()`](Error::downcast) to get reqwest's own error back, with
+    /// its URL and its `is_timeout()`.
+    fn bytes_limited(
+        self,
+        limit: impl Into<Limit>,
+    ) -> impl Future<Output = Result<Bytes, Error>> + Send;
+
+    /// Reads the whole body as text, and fails if the body is larger than `limit`.
+    ///
+    /// This reads the body as [`bytes_limited`](Self::bytes_limited) does, and then decodes it exactly
+    /// as reqwest's own [`text`](Response::text) would. With reqwest's `charset` feature, that uses
+    /// the charset in `Content-Type`, and otherwise UTF-8. Invalid bytes become U+FFFD.
+    ///
+    /// The limit applies to the bytes before they are decoded. **The string can be up to three times
+    /// as large**, because one byte in another charset, or one invalid byte, can take three bytes in
+    /// UTF-8. A body that needs such a conversion stays in memory while the string is built. A body
+    /// that is already valid UTF-8, with no byte order mark, becomes the string without a conversion.
+    ///
+    /// # Errors
+    ///
+    /// Returns the same errors as [`bytes_limited`](Self::bytes_limited).
+    fn text_limited(
+        self,
+        limit: impl Into<Limit>,
+    ) -> impl Future<Output = Result<String, Error>> + Send;
+
+    /// Reads the whole body into memory, and returns a response that holds it.
+    ///
+    /// Use this before reqwest's `json`, or when you need the headers or trailers afterwards. The
+    /// limit, the memory bound and the effect of dropping the future are those of
+    /// [`bytes_limited`](Self::bytes_limited).
+    ///
+    /// # Errors
+    ///
+    /// Returns the same errors as [`bytes_limited`](Self::bytes_limited).
+    fn buffer(
+        self,
+        limit: impl Into<Limit>,
+    ) -> impl Future<Output = Result<Response, Error>> + Send;
+
+    /// Returns a response whose body still streams, but fails once it goes over `limit`.
+    ///
+    /// That failure comes from `chunk` or `bytes_stream` as a `reqwest::Error`. Pass it to
+    /// [`BodyTooLarge::find`] to tell it from other errors.
+    ///
+    /// To read the whole body, use [`bytes_limited`](Self::bytes_limited) or [`buffer`](Self::buffer)
+    /// instead. reqwest's own `bytes`, `text` and `json` keep every chunk separately, so a body that
+    /// is sent in tiny chunks makes them use many times the limit in memory.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`BodyTooLarge`] if the `Content-Length` is over the limit. It does not wait for the body.
+    ///
+    /// # Panics
+    ///
+    /// This can panic only in a program built with `panic = "abort"`, and only for an HTTP/2 response
+    /// that is over the limit, has a timeout, and has outlived its tokio runtime. Such a response is
+    /// polled once, to check that it has a body, and tokio's timer panics. With the default
+    /// `panic = "unwind"`, that panic is printed but caught, and the result is [`BodyTooLarge`].
+    fn limit(self, limit: impl Into<Limit>) -> Result<Response, BodyTooLarge>;
+
+    /// Reads the first `limit` bytes of the body and drops the remainder, as [`read_prefix`] does.
+    ///
+    /// A longer body is not an error. Dropping the future drops the response and everything that was read.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::Body`], which holds reqwest's error, if the download fails before the prefix
+    /// has been read.
+    fn prefix(self, limit: impl Into<Limit>) -> impl Future<Output = Result<Prefix, Error>> + Send;
+
+    /// Limits the size of each line, event or message in the body, and leaves the body streaming.
+    ///
+    /// [`Records`](crate::records::Records) says which of those units the body is made of, and how
+    /// large each may be. Reading one that is too large gives a `reqwest::Error`, in which
+    /// [`Error::find`] finds the limit error. The body as a whole has no limit unless you call
+    /// [`limit`](Self::limit) as well.
+    #[cfg(feature = "records")]
+    fn limit_records(self, records: crate::records::Records) -> Response;
+}
+
+impl ResponseExt for Response {
+    fn bytes_limited(
+        self,
+        limit: impl Into<Limit>,
+    ) -> impl Future<Output = Result<Bytes, Error>> + Send {
+        let limit = limit.into();
+        let name_url = naming_url(&self);
+        async move {
+            let body = limited(self, limit)?.into_body();
+            body.bytes().await.map_err(name_url)
+        }
+    }
+
+    fn text_limited(
+        self,
+        limit: impl Into<Limit>,
+    ) -> impl Future<Output = Result<String, Error>> + Send {
+        let content_type = self.headers().get(CONTENT_TYPE).cloned();
+        let bytes = self.bytes_limited(limit.into());
+        async move { into_text(bytes.await?, content_type.as_ref()).await }
+    }
+
+    fn buffer(
+        self,
+        limit: impl Into<Limit>,
+    ) -> impl Future<Output = Result<Response, Error>> + Send {
+        let limit = limit.into();
+        let name_url = naming_url(&self);
+        async move {
+            let (head, body) = limited(self, limit)?.into_parts();
+            let whole = collect(body, limit.as_u64(), |_, whole| Body::wrap(whole));
+            let whole = whole.await.map_err(name_url)?;
+            Ok(http::Response::from_parts(head, whole).into())
+        }
+    }
+
+    fn limit(self, limit: impl Into<Limit>) -> Result<Response, BodyTooLarge> {
+        Ok(limited(self, limit.into())?.map(Body::wrap).into())
+    }
+
+    fn prefix(self, limit: impl Into<Limit>) -> impl Future<Output = Result<Prefix, Error>> + Send {
+        let name_url = naming_url(&self);
+        let prefix = read_prefix(Body::from(self), limit.into());
+        async move { prefix.await.map_err(name_url) }
+    }
+
+    #[cfg(feature = "records")]
+    fn limit_records(self, records: crate::records::Records) -> Response {
+        into_http(self)
+            .map(|body| Body::wrap(records.body(body)))
+            .into()
+    }
+}
+
+/// Gives the string that reqwest's `text` would give. That always copies the body, so it is called
+/// only if it would change something.
+async fn into_text(mut bytes: Bytes, content_type: Option<&HeaderValue>) -> Result<String, Error> {
+    // The charset depends on reqwest's features and on how it parses the header, so we ask reqwest.
+    // UTF-8 is the only charset in which this sample decodes to itself.
+    const SAMPLE: &str = "\u{e9}";
+    let is_utf8 = decode_with_reqwest(SAMPLE.into(), content_type).await? == SAMPLE;
+    let has_byte_order_mark = bytes.starts_with("\u{feff}".as_bytes());
+    if is_utf8 && !has_byte_order_mark {
+        match String::from_utf8(bytes.into()) {
+            Ok(text) => return Ok(text),
+            Err(invalid) => bytes = invalid.into_bytes().into(),
+        }
+    }
+    decode_with_reqwest(bytes, content_type).await
+}
+
+async fn decode_with_reqwest(
+    bytes: Bytes,
+    content_type: Option<&HeaderValue>,
+) -> Result<String, Error> {
+    let mut response = http::Response::new(bytes);
+    let header = content_type.map(|value| (CONTENT_TYPE, value.clone()));
+    response.headers_mut().extend(header);
+    let text = Response::from(response).text().await;
+    text.map_err(Error::from_body)
+}
+
+/// Returns a function that puts the response's URL into reqwest's own error, as its `bytes` does.
+fn naming_url(response: &Response) -> impl FnOnce(Error) -> Error + use<> {
+    let url = response.url().clone();
+    |error| match error.downcast::<client::Error>() {
+        Ok(own) => Error::Body(own.with_url(url).into()),
+        Err(other) => other,
+    }
+}
+
+fn limited(
+    response: Response,
+    limit: Limit,
+) -> Result<http::Response<LimitedBody<Body>>, BodyTooLarge> {
+    let mut response = into_http(response);
+    if let Err(error) = response_meter(&response, limit) {
+        if response.version() != Version::HTTP_2 || !has_ended(response.body_mut()) {
+            return Err(error);
+        }
+        *response.body_mut() = Body::default();
+    }
+    LimitedBody::from_response(response, limit)
+}
+
+/// Polls `body` once to see if it is empty. That may consume a frame, so call this only for a body
+/// that would otherwise be rejected.
+///
+/// Before hyper 1.13.1, the body of an HTTP/2 response to HEAD has the `Content-Length` as its size
+/// hint. reqwest's wrappers can hide that this body has already ended, so only a poll shows it.
+fn has_ended(body: &mut Body) -> bool {
+    // A read timeout panics if it is polled outside a runtime.
+    let own = runtime::Handle::try_current().err();
+    let own = own.and_then(|_| {
+        runtime::Builder::new_current_thread()
+            .enable_time()
+            .build()
+            .ok()
+    });
+    let _entered = own.as_ref().map(runtime::Runtime::enter);
+    // A timeout also panics if its runtime has shut down, and there is no way to ask about that first.
+    let poll = || Pin::new(body).poll_frame(&mut Context::from_waker(Waker::noop()));
+    matches!(catch_unwind(AssertUnwindSafe(poll)), Ok(Poll::Ready(None)))
+}
+
+fn into_http(response: Response) -> http::Response<Body> {
+    // The URL is lost on the way to `http::Response`, and only a builder can make the private
+    // extension that restores it on the way back.
+    let mut url = Builder::new().url(response.url().clone());
+    let mut response: http::Response<Body> = response.into();
+    if let Some(extensions) = url.extensions_mut() {
+        response.extensions_mut().extend(std::mem::take(extensions));
+    }
+    response
+}
+
+mod sealed {
+    #[allow(unnameable_types, reason = "that is what seals it")]
+    pub trait Sealed {}
+
+    impl Sealed for super::Response {}
+}

@@ -1,0 +1,58 @@
+//! Size limits for the responses of reqwest 0.13. This module needs the `reqwest` feature.
+//!
+//! Import [`ResponseExt`], and call `text_limited` or `bytes_limited` in place of `text` or `bytes`.
+//!
+//! ```no_run
+//! use body_limit::{BoxError, Limit, reqwest::ResponseExt};
+//!
+//! async fn fetch(url: &str) -> Result<String, BoxError> {
+//!     let response = reqwest::get(url).await?.error_for_status()?;
+//!     Ok(response.text_limited(Limit::mib(2)).await?)
+//! }
+//! ```
+//!
+//! The [client recipes](crate::manual::clients) show how to tell "too large" from a timeout, how to
+//! download to a file, and how to limit reqwest's blocking client.
+//!
+//! # Which version of reqwest
+//!
+//! | Your reqwest | Feature | Import |
+//! |---|---|---|
+//! | 0.13 | `reqwest` | `body_limit::reqwest::ResponseExt` |
+//! | 0.12 | `reqwest-0-12` | `body_limit::reqwest_0_12::ResponseExt` |
+//!
+//! With the wrong feature, Cargo adds a second version of reqwest to your build. The trait is then
+//! implemented for that version's `Response` and not for yours, and the compiler reports:
+//!
+//! ```text
+//! error[E0599]: no method named `text_limited` found for struct `Response` in the current scope
+//! ```
+//!
+//! The two features can be on together, and neither turns on any of reqwest's own features. In a
+//! browser (wasm32), reqwest's response has no `Body`, so these modules are left out. There, put a
+//! [`LimitedStream`](crate::LimitedStream) around `bytes_stream()`.
+//!
+//! # When reqwest decompresses the response
+//!
+//! reqwest decompresses responses as soon as any crate in your build turns on its `gzip`, `brotli`,
+//! `zstd` or `deflate` feature. The limit then applies to the decompressed bytes, so a decompression
+//! bomb is stopped. But reqwest's decompression has gaps that this crate cannot see from outside:
+//!
+//! - It can silently drop every gzip member after the first, so the body is short with no error.
+//! - It reads any amount of compressed input that decodes to nothing, until a timeout ends it.
+//! - Nothing that you set limits the decoder's window, which is the memory that it keeps.
+//!
+//! If you do not trust the server, turn reqwest's decompression off and decode with
+//! [`DecodedBody`](crate::decode::DecodedBody), as in
+//! [this recipe](crate::manual::clients#downloading-a-compressed-response).
+
+macro_rules! example_imports {
+    () => {
+        " use body_limit::{Error, Limit, reqwest::ResponseExt};"
+    };
+}
+
+mod ext;
+
+pub use ext::ResponseExt;
+use reqwest as client;
