@@ -93,3 +93,13 @@ fn prefixes_are_equal_if_their_bytes_and_their_ends_are() {
     assert_eq!(prefix("abc"), prefix("abd"));
     assert_ne!(prefix("abc"), prefix("ab"));
 }
+
+#[test]
+fn a_body_too_large_gives_the_response_that_an_error_does() {
+    let error = BodyTooLarge::new(4, Cap::Size).with_declared(5);
+    let (own, wrapped) = (error.to_response(), Error::from(error).to_response());
+    assert_eq!(own.status(), 413);
+    assert_eq!(own.headers(), wrapped.headers());
+    let text = |response| run(support::net::text(response)).into_body();
+    assert_eq!(text(own), text(wrapped));
+}

@@ -4,8 +4,12 @@ use std::error::Error as StdError;
 use std::num::NonZeroU64;
 use std::{fmt, io};
 
+use bytes::Bytes;
+use http::Response;
+use http_body_util::Full;
+
 use super::causes;
-use crate::Limit;
+use crate::{Error, Limit};
 
 /// The input was larger than its limit: in HTTP, 413 Payload Too Large.
 ///
@@ -93,6 +97,19 @@ impl BodyTooLarge {
     /// Which cap was exceeded.
     pub const fn cap(&self) -> Cap {
         self.0.cap
+    }
+
+    /// Builds a 413 response with this error's message as plain text, as [`Error::to_response`] does.
+    ///
+    /// ```
+    /// use body_limit::LimitedBody;
+    ///
+    /// let request = http::Request::new(String::from("hello"));
+    /// let too_large = LimitedBody::from_request(request, 4).unwrap_err();
+    /// assert_eq!(too_large.to_response().status(), 413);
+    /// ```
+    pub fn to_response(&self) -> Response<Full<Bytes>> {
+        Error::TooLarge(*self).to_response()
     }
 
     /// Looks for this error in `error` and its causes, at any depth.
