@@ -1,4 +1,5 @@
-//! On hyper 1.8, where the HTTP/2 answer to HEAD hints at the size of a body that is not there.
+//! Downloads on hyper 1.8, where the HTTP/2 response to HEAD has the size hint of a body that is not
+//! there. `.ci/release` runs this with each version of reqwest.
 
 use body_limit::{BoxError, reqwest::ResponseExt};
 use hyper::{server::conn::http2, service::service_fn};
@@ -24,6 +25,10 @@ async fn main() -> Result<(), BoxError> {
     assert_eq!(head().await?.content_length(), Some(100), "hyper is new");
     assert_eq!(head().await?.limit(9)?.bytes().await?, "");
     assert_eq!(head().await?.buffer(9).await?.bytes().await?, "");
-    assert!(client.get(&url).send().await?.limit(9).is_err());
+    assert_eq!(head().await?.text_limited(9).await?, "");
+    let get = || client.get(&url).send();
+    assert!(get().await?.limit(9).is_err());
+    assert!(get().await?.bytes_limited(99).await.is_err());
+    assert_eq!(get().await?.text_limited(100).await?, "x".repeat(100));
     Ok(())
 }

@@ -1,32 +1,33 @@
-//! Reads at most 64 KiB of a reqwest response, with default features only.
+//! Downloads at most 64 KiB with reqwest.
 //!
-//! Give it an `http://` URL, or none to try it on a small and a large page served here.
+//! Give it an `http://` URL. Without one, it starts a server and fetches a small and a large page.
 
-use std::net::SocketAddr;
+use std::time::Duration;
 
 use axum::{Router, routing::get};
-use body_limit::{BodyTooLarge, BoxError, Limit, LimitedBody};
+use body_limit::{BodyTooLarge, BoxError, Limit, reqwest::ResponseExt};
 use bytes::Bytes;
 use tokio::net::TcpListener;
 
-async fn download(url: &str) -> Result<Bytes, BoxError> {
-    let response: http::Response<reqwest::Body> = reqwest::get(url).await?.into();
-    let body: LimitedBody<reqwest::Body> =
-        LimitedBody::from_response(response, Limit::kib(64))?.into_body();
-    Ok(body.bytes().await?)
+async fn download(client: &reqwest::Client, url: &str) -> Result<Bytes, BoxError> {
+    let response = client.get(url).send().await?.error_for_status()?;
+    Ok(response.bytes_limited(Limit::kib(64)).await?)
 }
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    let urls: Vec<String> = match std::env::args().nth(1) {
+    let urls = match std::env::args().nth(1) {
         Some(url) => vec![url],
         None => serve_samples().await?,
     };
+    // The limit bounds the size of a download, and this bounds its time.
+    let timeout = Duration::from_secs(30);
+    let client = reqwest::Client::builder().timeout(timeout).build()?;
     for url in urls {
-        match download(&url).await {
+        match download(&client, &url).await {
             Ok(body) => println!("{url}: {} bytes", body.len()),
             Err(error) => match BodyTooLarge::find(&*error) {
-                Some(too_large) => println!("{url}: refused: {too_large}"),
+                Some(too_large) => println!("{url}: rejected: {too_large}"),
                 None => return Err(error),
             },
         }
@@ -34,12 +35,13 @@ async fn main() -> Result<(), BoxError> {
     Ok(())
 }
 
+/// Serves two pages in the background, and returns their URLs.
 async fn serve_samples() -> Result<Vec<String>, BoxError> {
-    let pages: Router = Router::new()
+    let pages = Router::new()
         .route("/small", get("hello"))
         .route("/large", get("x".repeat(1 << 20)));
-    let listener: TcpListener = TcpListener::bind("127.0.0.1:0").await?;
-    let address: SocketAddr = listener.local_addr()?;
+    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    let address = listener.local_addr()?;
     tokio::spawn(axum::serve(listener, pages).into_future());
     Ok(vec![
         format!("http://{address}/small"),

@@ -2,9 +2,13 @@
 
 mod archive;
 mod blocking;
+mod compressed;
+mod fetch;
 mod proxy;
+mod responses;
 #[path = "../support/mod.rs"]
 mod support;
+mod to_file;
 
 #[global_allocator]
 static HEAP: support::heap::Counting = support::heap::Counting;

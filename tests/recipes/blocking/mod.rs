@@ -3,7 +3,8 @@
 use body_limit::BodyTooLarge;
 use http::{Method, StatusCode};
 
-use crate::support::net::serve_axum;
+use crate::responses::{chunked, sized};
+use crate::support::net::{serve_axum, serve_stalled};
 
 include!("recipe.rs");
 
@@ -35,4 +36,44 @@ async fn only_a_body_that_is_there_is_refused() {
         }
     };
     tokio::task::spawn_blocking(checks).await.unwrap();
+}
+
+async fn get(url: String, timeout_ms: u64) -> Result<Vec<u8>, BoxError> {
+    let timeout = std::time::Duration::from_millis(timeout_ms);
+    let request = move || reqwest::blocking::Client::new().get(url).timeout(timeout);
+    let fetching = tokio::task::spawn_blocking(move || fetch(request(), Limit::bytes(9)));
+    fetching.await.unwrap()
+}
+
+#[tokio::test]
+async fn a_content_length_over_the_limit_fails_without_the_body() {
+    let url = serve_stalled("HTTP/1.1 200 OK\r\nContent-Length: 9999\r\n\r\n").await;
+    let error = get(url, 30_000).await.unwrap_err();
+    assert_eq!(BodyTooLarge::find(&*error).unwrap().declared(), Some(9999));
+}
+
+#[tokio::test]
+async fn an_oversized_or_truncated_body_is_an_error() {
+    let error = get(chunked(b"0123456789", true).await, 30_000)
+        .await
+        .unwrap_err();
+    assert!(BodyTooLarge::find(&*error).is_some());
+    for url in [sized(b"abc", 9).await, chunked(b"abc", false).await] {
+        let error = get(url, 30_000).await.unwrap_err();
+        assert!(BodyTooLarge::find(&*error).is_none());
+    }
+}
+
+#[tokio::test]
+async fn the_requests_timeout_ends_a_download_that_trickles() {
+    let byte = |_| async {
+        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+        std::io::Result::Ok("x")
+    };
+    let bytes = move || futures_util::StreamExt::then(futures_util::stream::iter(0..9), byte);
+    let app =
+        axum::Router::new().fallback(move || async move { axum::body::Body::from_stream(bytes()) });
+    let url = format!("http://{}", serve_axum(app).await);
+    let error = get(url, 400).await.unwrap_err();
+    assert!(format!("{error:?}").contains("TimedOut"), "{error:?}");
 }
