@@ -1,5 +1,5 @@
-//! The manual. It is only documentation, and has no items.
-// Between them, the snippets need most features.
+//! The manual. This module holds only documentation, and has no items.
+// The snippets need these features between them, so they are compiled only when all are on.
 #![cfg(any(
     not(doctest),
     all(
@@ -15,10 +15,12 @@
 pub mod clients {}
 #[doc = include_str!("../docs/migration.md")]
 pub mod migration {}
-// A page links to files, and the first definition of a link is the one that counts.
+// The page links to other Markdown files, which do not exist in the rustdoc. The first definition of
+// a link is the one that counts, so these replace those links.
 /// [slow headers]: self::recipes#slow-headers
 /// [JSON API]: self::recipes#a-json-api
 /// [proxy]: self::recipes#a-proxy-or-raw-uploads
+/// [compressed response]: self::clients#downloading-a-compressed-response
 #[doc = include_str!("../docs/protection.md")]
 pub mod protection {}
 #[doc = include_str!("../docs/recipes.md")]

@@ -37,7 +37,7 @@ const INTENDED: [(Intended, &str); 3] = [
     ),
     (
         Intended::ToldOfClose,
-        "An HTTP/1 answer says `Connection: close` if a long or unasked-for upload is left.",
+        "An HTTP/1 response says `Connection: close` if the upload may be left unfinished.",
     ),
     (
         Intended::Merged,

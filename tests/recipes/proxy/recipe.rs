@@ -9,7 +9,7 @@ fn proxy(client: Client<HttpConnector, Body>, upstream: String, limit: Limit) ->
         *request.uri_mut() = http::Uri::builder().scheme("http").authority(upstream).path_and_query(path).build()?;
         *request.version_mut() = Version::default();
         let mut response = LimitedBody::from_response(client.request(request).await?, limit)?;
-        // An HTTP/1.0 answer ends by closing, so our client would take a cut body for a whole one.
+        // An HTTP/1.0 response ends when the connection closes, so a truncated body would look complete.
         *response.version_mut() = Version::default();
         Ok::<Response, BoxError>(response.map(Body::new))
     };
