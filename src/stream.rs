@@ -1,4 +1,4 @@
-//! The counting stream.
+//! A stream that counts its bytes against a limit.
 
 use std::future::poll_fn;
 use std::io::Cursor;
@@ -16,10 +16,13 @@ use crate::{BoxError, Cap, Error, Limit};
 pin_project_lite::pin_project! {
     /// A stream of chunks that fails with [`Error::TooLarge`] once it goes over a limit.
     ///
-    /// Needs the `stream` feature. It is for actix-web's payload, a multipart field, reqwest's
-    /// `bytes_stream` or any other `Stream` of `Result`s of bytes, which need not be `Send` or `Unpin`.
-    /// Chunks pass untouched, and the one that crosses the limit is withheld. Every later read repeats
-    /// the error, so a loop must stop at the first one.
+    /// This type needs the `stream` feature. Use it for actix-web's payload, a multipart field,
+    /// reqwest's `bytes_stream`, or any other `Stream` whose items are `Result`s of bytes. The
+    /// stream does not have to be `Send` or `Unpin`.
+    ///
+    /// Chunks pass through unchanged. If a chunk would take the stream over the limit, you get the
+    /// error instead of that chunk. Every later read returns the error again, so a loop must stop
+    /// at the first error.
     ///
     /// ```
     /// use body_limit::LimitedStream;
@@ -41,7 +44,7 @@ pin_project_lite::pin_project! {
 }
 
 impl<S> LimitedStream<S> {
-    /// Limits `stream`.
+    /// Wraps `stream`, so that it can yield at most `limit` bytes.
     pub fn new(stream: S, limit: impl Into<Limit>) -> Self {
         Self {
             inner: stream,
@@ -58,14 +61,19 @@ where
     D: AsRef<[u8]>,
     E: Into<BoxError>,
 {
-    /// Reads the rest of the stream into one buffer. The heap held is at most the limit plus two chunks,
-    /// as with [`LimitedBody::bytes`](crate::LimitedBody::bytes).
+    /// Reads the remainder of the stream into one buffer.
     ///
-    /// Cancel safety: dropping the future drops the stream and all that was read.
+    /// Like [`LimitedBody::bytes`](crate::LimitedBody::bytes), this method holds at most the limit
+    /// plus two chunks on the heap.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future drops the stream and everything that has been read from it.
     ///
     /// # Errors
     ///
-    /// [`Error::TooLarge`] over the limit, or [`Error::Body`] if the wrapped stream fails.
+    /// Returns [`Error::TooLarge`] if the stream is over the limit, or [`Error::Body`] if the
+    /// wrapped stream fails.
     pub async fn bytes(self) -> Result<Bytes, Error> {
         let mut collector: Collector<Cursor<D>> =
             Collector::new(self.remaining(), &SizeHint::new());

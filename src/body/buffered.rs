@@ -9,10 +9,10 @@ use bytes::Bytes;
 use http::HeaderMap;
 use http_body::{Body, Frame, SizeHint};
 
-/// A body held in memory: at most one frame of data, then its trailers.
+/// A body that is held in memory. It yields at most one frame of data, and then its trailers.
 ///
-/// It is what [`buffer_or_pass`](crate::buffer_or_pass) holds, and what the service
-/// [`BufferBody`](crate::server::BufferBody) gives a handler.
+/// You get one from [`buffer_or_pass`](crate::buffer_or_pass) when the whole body fits within the
+/// limit. The [`BufferBody`](crate::server::BufferBody) service also gives one to its handler.
 ///
 /// ```
 /// use body_limit::buffer_or_pass;
@@ -32,12 +32,12 @@ pub struct BufferedBody {
 }
 
 impl BufferedBody {
-    /// The data, unless it has been read as a frame already.
+    /// Returns the data. It is empty if it has already been read as a frame.
     pub fn data(&self) -> &Bytes {
         &self.data
     }
 
-    /// The trailers, if there are any still to read.
+    /// Returns the trailers, if the body has any and they have not yet been read as a frame.
     pub fn trailers(&self) -> Option<&HeaderMap> {
         self.trailers.as_deref()
     }
@@ -73,7 +73,8 @@ impl Body for BufferedBody {
     fn size_hint(&self) -> SizeHint {
         let mut hint = SizeHint::new();
         hint.set_lower(self.data.len() as u64);
-        // Given an exact size, HTTP/1 sends a Content-Length, which leaves no place for trailers.
+        // If the hint is exact, HTTP/1 sends the body with a `Content-Length`. Such a message
+        // cannot carry trailers.
         if self.trailers.is_none() {
             hint.set_upper(hint.lower());
         }

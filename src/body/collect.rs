@@ -1,4 +1,5 @@
-//! Gathers frames into one buffer, in memory that does not depend on how they were split.
+//! Collects the frames of a body into one buffer. The bound on the memory that this takes does not
+//! depend on how the sender split the body into frames.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -10,30 +11,36 @@ use http_body::{Body, Frame, SizeHint};
 use super::BufferedBody;
 use super::store::Store;
 
-/// Empty frames use up no limit, so a run of them must not keep the thread.
+/// How many frames without data are read before other tasks get a turn. Such frames do not count
+/// towards any limit, so an endless run of them would otherwise block the thread.
 const EMPTY_FRAMES_PER_YIELD: u32 = 64;
 
-/// Reads all of `body`, which must fail by itself before it yields more than `room` bytes, and
-/// passes the result through `finish`.
+/// Reads all of `body`, and passes the result through `finish`.
+///
+/// This function enforces no limit. `max_bytes` is the most that `body` can yield, and `body`
+/// itself must fail before it yields more.
 pub(crate) fn collect<B: Body, T>(
     body: B,
-    room: u64,
+    max_bytes: u64,
     finish: fn(&B, BufferedBody) -> T,
 ) -> Collect<B, B::Data, T> {
     Collect {
-        collector: Collector::new(room, &body.size_hint()),
+        collector: Collector::new(max_bytes, &body.size_hint()),
         body,
         finish,
     }
 }
 
 pin_project_lite::pin_project! {
-    /// As an `async fn` this would hold three copies of the body, and for a small body moving them
-    /// costs more than reading it.
+    /// The future that [`collect`] returns.
+    ///
+    /// It is written by hand because an `async fn` would hold three copies of the body. For a small
+    /// body, moving those copies costs more than reading it.
     pub(crate) struct Collect<B, D, T> {
         #[pin]
         body: B,
-        // `D` is the body's data, named apart so that holding this needs no bound on `B`.
+        // `D` is `B::Data`. It is a separate parameter so that a type can hold this future without
+        // a `B: Body` bound.
         collector: Collector<D>,
         finish: fn(&B, BufferedBody) -> T,
     }
@@ -51,20 +58,23 @@ impl<B: Body, T> Future for Collect<B, B::Data, T> {
     }
 }
 
-/// The state of [`collect`], for a caller that stops before the body ends.
+/// The data and trailers that have been collected so far. Code that stops before the body ends, or
+/// that has no `Body`, uses this directly instead of [`collect`].
 #[derive(Debug)]
 pub(crate) struct Collector<D> {
-    /// The latest frame, if it is the first or may be adopted. A lone frame is never copied.
+    /// The latest frame, if it has not been put in the store yet. The first frame waits here, so
+    /// that a body of only one frame is never copied. So does a frame whose allocation the store
+    /// may be able to take over (see [`Store::may_adopt`]).
     latest: Option<D>,
     store: Store,
     trailers: Option<Box<HeaderMap>>,
 }
 
 impl<D: Buf> Collector<D> {
-    pub(crate) fn new(room: u64, hint: &SizeHint) -> Self {
+    pub(crate) fn new(max_bytes: u64, hint: &SizeHint) -> Self {
         Self {
             latest: None,
-            store: Store::new(room, hint.upper()),
+            store: Store::new(max_bytes, hint.upper()),
             trailers: None,
         }
     }
@@ -105,7 +115,7 @@ impl<D: Buf> Collector<D> {
         }
     }
 
-    /// Takes in a part of a frame. A slice would keep the whole frame alive.
+    /// Copies a part of a frame. Keeping a slice instead would keep the whole frame in memory.
     pub(crate) fn copy(&mut self, data: impl Buf) {
         if data.has_remaining() {
             self.store_latest();

@@ -1,4 +1,4 @@
-//! What a message says about its body before any of it is read.
+//! Reads what a message's headers and size hint say about its body, before the body is read.
 
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, HeaderValue, TRANSFER_ENCODING};
 use http::{HeaderMap, Response, StatusCode};
@@ -7,19 +7,25 @@ use http_body::Body;
 use crate::meter::Meter;
 use crate::{BodyTooLarge, Cap, Limit};
 
-/// Refuses a message whose Content-Length is over `limit`.
+/// Checks that the `Content-Length` in `headers` is not over `limit`.
 ///
-/// Passing proves nothing, so count the body as well: [`LimitedBody::from_request`] does both.
-/// The header is read as RFC 9110 §8.6 and RFC 9112 §6.3 say:
+/// A message that passes this check can still be too large, because the header can be absent or
+/// wrong. You must therefore count the bytes of the body as well. [`LimitedBody::from_request`]
+/// does both.
 ///
-/// - A value is digits only. One too large for a `u64` is too large, not absent.
-/// - A list or repeated lines count when all the values agree.
-/// - Transfer-Encoding overrides Content-Length.
-/// - Anything unreadable, values that disagree included, passes and is left to the count.
+/// The header is read as RFC 9110 §8.6 and RFC 9112 §6.3 describe:
+///
+/// - A value must consist only of digits. A number that is too large for a `u64` is treated as
+///   `u64::MAX`, and not as a missing header.
+/// - A list of values, or a repeated header, is used if all the values are equal.
+/// - `Content-Length` is ignored if the message also has a `Transfer-Encoding`.
+/// - A header that cannot be read passes the check, and so do values that differ from each other.
+///   Only counting the body can limit such a message.
 ///
 /// # Errors
 ///
-/// [`BodyTooLarge`], with the declared size.
+/// Returns [`BodyTooLarge`] if the `Content-Length` is over the limit. [`BodyTooLarge::declared`]
+/// then gives the value of the header.
 ///
 /// # Examples
 ///
@@ -42,27 +48,28 @@ pub fn check_content_length(
     Meter::new(limit.into(), Cap::Size).declare(at_least(0, headers))
 }
 
-/// The least that `body` says it will yield.
+/// Returns the fewest bytes that `body` says it will yield.
 pub(crate) fn hinted_size(body: &impl Body) -> u64 {
-    // An HTTP/2 answer to HEAD has ended, yet hyper up to 1.12 hints at the length in its header.
+    // An HTTP/2 response to HEAD has no body, but hyper up to 1.12 still gives its `Content-Length`
+    // as the size hint.
     if body.is_end_stream() {
         return 0;
     }
     body.size_hint().lower()
 }
 
-/// The larger of what the headers and the body announce.
+/// Returns the `Content-Length` or the lower bound of the size hint, whichever is larger.
 pub(crate) fn declared_size(headers: &HeaderMap, body: &impl Body) -> u64 {
     at_least(hinted_size(body), headers)
 }
 
-/// Whether a request has a body, by its own account or that of its headers.
+/// Returns whether a request has a body, according to either the body itself or its headers.
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) fn has_body(headers: &HeaderMap, body: &impl Body) -> bool {
     !body.is_end_stream() || at_least(0, headers) > 0
 }
 
-/// The codings in Content-Encoding, other than `identity`.
+/// Returns the codings that `Content-Encoding` lists, other than `identity`.
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) fn content_codings(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
     headers
@@ -72,7 +79,8 @@ pub(crate) fn content_codings(headers: &HeaderMap) -> impl Iterator<Item = &[u8]
         .filter(|name| !name.is_empty() && !name.eq_ignore_ascii_case(b"identity"))
 }
 
-/// Whether a Content-Type `line` names `media_type`, with or without a suffix such as `+proto`.
+/// Returns whether the `Content-Type` value `line` names `media_type`, with or without a suffix
+/// such as `+proto`.
 #[inline]
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) fn has_media_type(line: &HeaderValue, media_type: &str) -> bool {
@@ -86,17 +94,19 @@ pub(crate) fn has_media_type(line: &HeaderValue, media_type: &str) -> bool {
     })
 }
 
-/// Whether the headers of `response` describe a body that is not there.
+/// Returns whether `response` has no body. Its headers may still describe one, as they do in a 304
+/// or in a response to HEAD.
 pub(crate) fn is_bodiless(response: &Response<impl Body>) -> bool {
     let status = response.status();
-    // A response does not know that it answers HEAD, but its body knows that it is empty.
+    // A `Response` does not record that the request was HEAD, so we ask whether its body is empty.
     status.is_informational()
         || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
         || response.body().is_end_stream()
         || response.body().size_hint().exact() == Some(0)
 }
 
-/// A counter for the body of `response`, unless that declares too much.
+/// Returns a byte counter for the body of `response`. It fails if the response has a body, and its
+/// `Content-Length` or size hint is over the limit.
 pub(crate) fn response_meter(
     response: &Response<impl Body>,
     limit: Limit,
@@ -108,7 +118,8 @@ pub(crate) fn response_meter(
     Ok(meter)
 }
 
-/// `size`, or the Content-Length if that is larger and in force.
+/// Returns `size` or the `Content-Length`, whichever is larger. The header is ignored if there is a
+/// `Transfer-Encoding`, which overrides it.
 fn at_least(size: u64, headers: &HeaderMap) -> u64 {
     match content_length(headers) {
         Some(length) if length > size && !headers.contains_key(TRANSFER_ENCODING) => length,
@@ -127,7 +138,7 @@ fn content_length(headers: &HeaderMap) -> Option<u64> {
     length
 }
 
-/// The one value that every item of a list has.
+/// Returns the number in a list such as `5, 5`, provided that every item is the same number.
 #[cold]
 fn agreed(list: &HeaderValue) -> Option<u64> {
     items(list)
@@ -141,7 +152,8 @@ pub(crate) fn items(list: &HeaderValue) -> impl Iterator<Item = &[u8]> {
         .map(<[u8]>::trim_ascii)
 }
 
-/// Unlike `str::parse`, refuses a sign and saturates.
+/// Parses a decimal number. Unlike `str::parse`, this rejects a sign, and gives `u64::MAX` for a
+/// number that is too large.
 #[inline]
 pub(crate) fn decimal(digits: &[u8]) -> Option<u64> {
     if digits.is_empty() {

@@ -1,7 +1,8 @@
-//! Tells a real content coding from a stray label such as `none` or `UTF-8`.
+//! Distinguishes a real content coding from a meaningless `Content-Encoding` value, such as `none`
+//! or `UTF-8`.
 
-/// Names that say that a body is encoded, whether or not this build can decode it: those in IANA's
-/// registry, and other formats that senders use.
+/// The names which mean that a body is encoded, whether or not this build can decode it. They are
+/// the codings in IANA's registry, and some other formats that senders use.
 const ENCODED: &[&str] = &[
     "aes128gcm",
     "aesgcm",
@@ -22,7 +23,8 @@ const ENCODED: &[&str] = &[
     "zstd",
 ];
 
-/// Also true of a name with `x-` before it, or with a parameter after it.
+/// Returns whether `label` is one of the [`ENCODED`] names. An `x-` before the name is ignored, and
+/// so is a parameter after it.
 pub(crate) fn says_encoded(label: &[u8]) -> bool {
     let name = match label {
         [b'x' | b'X', b'-', name @ ..] | name => name,

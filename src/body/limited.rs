@@ -1,4 +1,4 @@
-//! The counting body.
+//! A body that counts its bytes against a limit.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -15,11 +15,14 @@ use crate::{BodyTooLarge, BoxError, Cap, Error, Limit};
 pin_project_lite::pin_project! {
     /// A body that fails with [`Error::TooLarge`] once it goes over a limit.
     ///
-    /// Frames and trailers pass untouched, and the frame that crosses the limit is withheld. Every
-    /// later read repeats the error, so a loop must stop at the first one. Trailers are not counted.
+    /// Frames and trailers pass through unchanged, and trailers do not count towards the limit. A
+    /// body of exactly the limit is accepted. If a frame would take the body over the limit, you
+    /// get the error instead of that frame. Every later read returns the error again, so a loop
+    /// must stop at the first error.
     ///
-    /// In a server, prefer [`BodyLimitLayer`](crate::server::BodyLimitLayer), which also sees to it that
-    /// the client gets its 413.
+    /// Use [`from_request`](Self::from_request) or [`from_response`](Self::from_response) when you
+    /// have the whole message, because they also check its `Content-Length`. Use [`new`](Self::new)
+    /// when you have only the body.
     ///
     /// ```
     /// use body_limit::{Limit, LimitedBody};
@@ -30,6 +33,52 @@ pin_project_lite::pin_project! {
     /// let request = LimitedBody::from_request(request, Limit::kib(64))?;
     /// assert_eq!(request.into_body().bytes().await?, "hello");
     /// # Ok(()) }
+    /// ```
+    ///
+    /// # In a hyper server
+    ///
+    /// Most servers should use [`BodyLimitLayer`](crate::server::BodyLimitLayer) instead of this
+    /// type. With `LimitedBody` alone, a client that is still uploading a large body can get a
+    /// broken pipe instead of your 413. That happens because hyper closes an HTTP/1 connection when
+    /// a request body is dropped before all of it has arrived.
+    ///
+    /// The layer reads and discards the remainder of the body, so that the client can finish
+    /// sending and then read the 413. By default it does so for up to 64 MiB and 30 seconds. The
+    /// layer also creates the response for you. To use it, turn on the `hyper` feature and wrap
+    /// your service, as in `BodyLimitLayer::new(limit).wrap(service_fn(handle))`. Your handler then
+    /// takes a `Request<RequestBody<Incoming>>`, whose [body](crate::server::RequestBody) is
+    /// already limited.
+    ///
+    /// `LimitedBody` alone is enough if you only need to protect the server's memory, and can
+    /// accept that such a client sees a connection error. In that case, your handler must turn the
+    /// error into a response. Do not return it from the service as an `Err`, because hyper then
+    /// sends no response at all.
+    ///
+    /// ```
+    /// use std::convert::Infallible;
+    ///
+    /// use body_limit::{Error, Limit, LimitedBody};
+    /// use bytes::Bytes;
+    /// use http::{Request, Response};
+    /// use http_body_util::Full;
+    /// use hyper::body::Incoming;
+    ///
+    /// async fn handle(request: Request<Incoming>) -> Result<Response<Full<Bytes>>, Infallible> {
+    ///     Ok(match read_body(request).await {
+    ///         Ok(body) => Response::new(format!("received {} bytes\n", body.len()).into()),
+    ///         // This is a 413 if the body is too large, or a 400 if it could not be read.
+    ///         Err(error) => error.to_response(),
+    ///     })
+    /// }
+    ///
+    /// async fn read_body(request: Request<Incoming>) -> Result<Bytes, Error> {
+    ///     // This fails if the Content-Length is over the limit.
+    ///     let request = LimitedBody::from_request(request, Limit::kib(64))?;
+    ///     // This fails if the bytes that arrive go over the limit.
+    ///     request.into_body().bytes().await
+    /// }
+    ///
+    /// let service = hyper::service::service_fn(handle);
     /// ```
     #[derive(Clone, Debug)]
     #[must_use = "a body does nothing until it is read"]
@@ -42,7 +91,10 @@ pin_project_lite::pin_project! {
 }
 
 impl<B: Body> LimitedBody<B> {
-    /// Limits `body`. If its size hint is already too large, the first read fails without reading it.
+    /// Wraps `body`, so that it can yield at most `limit` bytes.
+    ///
+    /// If the body's size hint is already over the limit, the first read fails without reading
+    /// anything from `body`.
     pub fn new(body: B, limit: impl Into<Limit>) -> Self {
         let mut meter = Meter::new(limit.into(), Cap::Size);
         // The meter keeps the error for the first read.
@@ -50,12 +102,21 @@ impl<B: Body> LimitedBody<B> {
         Self { inner: body, meter }
     }
 
-    /// Checks the size that `request` declares, and limits its body.
+    /// Checks the `Content-Length` of `request`, and returns the request with a limit on its body.
+    ///
+    /// The size is checked in two places, so you must handle an error in both. This function
+    /// rejects a request that says in advance that it is too large. A request that does not, such
+    /// as a chunked upload, fails later, when you read its body.
+    ///
+    /// In a server, turn either error into a 413 response with its `to_response` method:
+    /// `BodyTooLarge::to_response()` here, or [`Error::to_response`] after a read. A client that is
+    /// still uploading may not receive that response. [In a hyper server](Self#in-a-hyper-server)
+    /// has an example, and says what to do about that.
     ///
     /// # Errors
     ///
-    /// [`BodyTooLarge`] if [Content-Length](crate::check_content_length) or the body's size hint is
-    /// over the limit.
+    /// Returns [`BodyTooLarge`] if the [`Content-Length`](crate::check_content_length) or the
+    /// body's size hint is over the limit. The request is then dropped, with its body unread.
     pub fn from_request(
         request: Request<B>,
         limit: impl Into<Limit>,
@@ -65,14 +126,16 @@ impl<B: Body> LimitedBody<B> {
         Ok(request.map(|inner| Self { inner, meter }))
     }
 
-    /// Checks the size that `response` declares, and limits its body.
+    /// Checks the `Content-Length` of `response`, and returns the response with a limit on its
+    /// body.
     ///
-    /// A 1xx, 204 or 304 response, or the empty answer to a HEAD request, may declare any size.
+    /// The check is skipped for a response that has no body: a 1xx, a 204, a 304, or the empty
+    /// response to a HEAD request. Its `Content-Length` may have any value.
     ///
     /// # Errors
     ///
-    /// [`BodyTooLarge`] if [Content-Length](crate::check_content_length) or the body's size hint is
-    /// over the limit.
+    /// Returns [`BodyTooLarge`] if the [`Content-Length`](crate::check_content_length) or the
+    /// body's size hint is over the limit.
     pub fn from_response(
         response: Response<B>,
         limit: impl Into<Limit>,
@@ -81,29 +144,39 @@ impl<B: Body> LimitedBody<B> {
         Ok(response.map(|inner| Self { inner, meter }))
     }
 
-    /// Reads the rest of the body into one buffer, dropping any trailers.
+    /// Reads the remainder of the body into one buffer, and drops any trailers.
     ///
-    /// The heap held is at most the limit plus two frames, however the sender splits the body. Whatever
-    /// size was declared, at most 64 KiB or four times what has arrived is reserved. The result holds at
-    /// most twice its size, unless it came as one frame, which is returned without a copy.
+    /// # Memory
     ///
-    /// A body under about half the limit, and under 32 MiB, is kept in pieces and joined once. That
-    /// costs a busy server about what `collect` does. A larger one has to grow a single buffer, which
-    /// can take half as much CPU time and resident memory again, so set the limit well above the usual body.
+    /// While it reads, this method holds at most the limit plus two frames on the heap, however the
+    /// sender splits the body. A large `Content-Length` alone cannot make it allocate much: it
+    /// reserves at most 64 KiB or four times the bytes that have arrived, whichever is larger.
     ///
-    /// Cancel safety: dropping the future drops the body and all that was read. In a `select!` loop,
-    /// pin it outside the loop. Reading frame by frame loses nothing.
+    /// The returned `Bytes` keeps at most twice its length allocated. The exception is a body that
+    /// arrived as one frame, which is returned as it is, without a copy.
+    ///
+    /// Set the limit well above the size of your usual body. A body that is under about half the
+    /// limit, and under 32 MiB, is kept in pieces that are joined once at the end. That costs a
+    /// busy server about as much as `BodyExt::collect` does. A larger body has to be kept in a
+    /// single buffer that grows, which can take 50% more CPU time and resident memory.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future drops the body and everything that has been read from it. In a `select!`
+    /// loop, create and pin the future outside the loop. Alternatively, read the body frame by
+    /// frame, which loses nothing when a read is cancelled.
     ///
     /// # Errors
     ///
-    /// [`Error::TooLarge`] over the limit, or [`Error::Body`] if the wrapped body fails.
+    /// Returns [`Error::TooLarge`] if the body is over the limit, or [`Error::Body`] if the wrapped
+    /// body fails.
     #[doc(alias("collect", "cancel safety"))]
     pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>>
     where
         B::Error: Into<BoxError>,
     {
-        let room = self.remaining();
-        collect(self, room, |_, whole| whole.into_data())
+        let max_bytes = self.remaining();
+        collect(self, max_bytes, |_, whole| whole.into_data())
     }
 }
 
@@ -140,8 +213,9 @@ where
         !self.meter.is_exceeded() && self.inner.is_end_stream()
     }
 
-    // Never clamped to the limit: hyper would take a clamped hint for the Content-Length, stop
-    // reading there, and send a cut body as a whole one.
+    // The hint must never be clamped to the limit. hyper would use a clamped hint as the
+    // `Content-Length`, stop reading at that length, and send a truncated body as if it were
+    // complete.
     fn size_hint(&self) -> SizeHint {
         if self.meter.is_exceeded() {
             return SizeHint::default();

@@ -20,13 +20,13 @@ pub use limited::LimitedBody;
 pub use prefix::{Prefix, peek_prefix, read_prefix};
 pub use replay::{ReplayBody, buffer_or_pass};
 
-/// What a body of ours gives next: a frame, an error or its end.
+/// What one of this crate's bodies yields next: a frame, an error, or `None` at its end.
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) type Next = Option<Result<Frame<Bytes>, crate::Error>>;
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) type PolledFrame = std::task::Poll<Next>;
 
-/// The size of the data that a poll has given, if it has.
+/// Returns the length of the data, if the poll gave a data frame.
 #[cfg(any(feature = "tower", feature = "hyper"))]
 pub(crate) fn data_len(polled: &PolledFrame) -> Option<usize> {
     match polled {
@@ -35,7 +35,7 @@ pub(crate) fn data_len(polled: &PolledFrame) -> Option<usize> {
     }
 }
 
-/// Costs no copy when the data is `Bytes` already.
+/// Converts the data of a frame to `Bytes`. Nothing is copied if the data is `Bytes` already.
 pub(crate) fn into_bytes(frame: Frame<impl Buf>) -> Frame<Bytes> {
     frame.map_data(|mut data| data.copy_to_bytes(data.remaining()))
 }

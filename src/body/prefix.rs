@@ -1,4 +1,4 @@
-//! The first bytes of a body, for a caller that wants no more.
+//! Reads the first bytes of a body, for a caller that needs only those.
 
 use std::borrow::Cow;
 use std::pin::pin;
@@ -18,17 +18,19 @@ pub struct Prefix {
 }
 
 impl Prefix {
-    /// The bytes.
+    /// Returns the bytes that were read.
     pub fn bytes(&self) -> &Bytes {
         &self.bytes
     }
 
-    /// Takes the bytes.
+    /// Consumes the prefix and returns its bytes.
     pub fn into_bytes(self) -> Bytes {
         self.bytes
     }
 
-    /// The bytes as UTF-8, with U+FFFD for what is not. A character that the cut has split is left out.
+    /// Returns the bytes as UTF-8 text, with U+FFFD in place of anything that is not valid UTF-8.
+    ///
+    /// If the limit fell in the middle of a character, that character is left out.
     pub fn text(&self) -> Cow<'_, str> {
         let len = self.bytes.len();
         let is_split = |&start: &usize| {
@@ -40,26 +42,35 @@ impl Prefix {
         String::from_utf8_lossy(&self.bytes[..end])
     }
 
-    /// Whether this is the whole body. A body of exactly the limit is.
+    /// Returns whether the prefix is the whole body. This is also true for a body whose size is
+    /// exactly the limit.
     pub fn is_complete(&self) -> bool {
         self.is_complete
     }
 }
 
-/// Reads the first `limit` bytes of `body`, whatever size it declares, and drops the rest unread.
+/// Reads the first `limit` bytes of `body`, and drops the remainder without reading it.
 ///
-/// It is for a link preview, or an error's text in a log. To pass the body on afterwards, use
-/// [`peek_prefix`]: given `&mut body`, this loses the end of the frame that it cuts. Where a longer body
-/// is a fault, use [`LimitedBody`](crate::LimitedBody). It holds at most the limit plus two frames.
+/// Use this for a link preview, or to log the text of an error response. A body that is over the
+/// limit is not an error here, whatever size it declares. If it should be an error, use
+/// [`LimitedBody`](crate::LimitedBody). This function holds at most the limit plus two frames in
+/// memory.
 ///
-/// If the size hint is over the limit, it returns as soon as the prefix is full. Otherwise it waits for
-/// the end of the body or the first byte past the limit, however long that takes.
+/// To pass the body on afterwards, use [`peek_prefix`]. Calling this function with `&mut body` does
+/// not work for that: if the limit falls inside a frame, the remainder of that frame is lost.
 ///
-/// Cancel safety: dropping the future loses all that was read, even from `&mut body`.
+/// If the body's size hint is over the limit, this function returns as soon as it has `limit`
+/// bytes. Otherwise it has to find out whether there is more. It waits for the end of the body or
+/// for the first byte past the limit, however long that takes.
+///
+/// # Cancel safety
+///
+/// Dropping the future loses everything that has been read, even if you passed `&mut body`.
 ///
 /// # Errors
 ///
-/// The error of `body`, if it fails before then. A failure never gives a shorter prefix.
+/// Returns the error of `body` if it fails while this function is reading it. A failure is never
+/// returned as a shorter prefix.
 ///
 /// # Examples
 ///
@@ -84,18 +95,24 @@ where
     })
 }
 
-/// Reads the first `limit` bytes of `body`, whatever size it declares, and gives them along with a body
-/// that still has every byte and trailer.
+/// Reads the first `limit` bytes of `body`, and returns them together with a body that still yields
+/// every byte and trailer.
 ///
-/// It is for logging or sniffing the start of a body that is then passed on. It waits as
-/// [`read_prefix`] does, so keep it away from a stream that can fall silent, such as server-sent events.
-/// The two results share one buffer, and hold at most the limit plus two frames.
+/// Use this to log or inspect the start of a body that you then pass on. A body that is over the
+/// limit is not an error here, whatever size it declares. The prefix and the returned body share
+/// one buffer, and together hold at most the limit plus two frames in memory.
 ///
-/// Cancel safety: dropping the future drops the body and all that was read.
+/// Like [`read_prefix`], this function waits for the bytes however long they take. Do not use it on
+/// a stream that can go silent, such as server-sent events.
+///
+/// # Cancel safety
+///
+/// Dropping the future drops the body and everything that has been read from it.
 ///
 /// # Errors
 ///
-/// The error of `body`, if it fails before the prefix is known. A later one comes from the replay.
+/// Returns the error of `body` if it fails while this function is reading it. If it fails later,
+/// you get the error when you read the returned [`ReplayBody`].
 ///
 /// # Examples
 ///

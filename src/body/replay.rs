@@ -1,4 +1,4 @@
-//! Buffer or pass: look at a small body whole, and let a large one stream on.
+//! Buffers a small body so that it can be inspected whole, and lets a large one stream through.
 
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -11,21 +11,25 @@ use super::start::{Start, read_start};
 use super::{BufferedBody, into_bytes};
 use crate::{BoxError, Error, Limit};
 
-/// Reads `body` up to `limit`, and returns a body that yields the same bytes and trailers.
+/// Buffers `body` if it fits within `limit`, and returns a body that yields the same bytes and
+/// trailers either way.
 ///
-/// If all of it fitted, [`ReplayBody::whole`] has it. If not, nothing is refused: what was read is
-/// replayed and the rest streams through. A body whose size hint is over the limit is not read at
-/// all. At most the limit plus two frames is held. To see the start of a larger body too, use
-/// [`peek_prefix`](crate::peek_prefix).
+/// If the whole body fits, [`ReplayBody::whole`] lets you inspect it. A larger body is not an
+/// error. The returned body first yields the bytes that were read, and then streams the remainder.
+/// If the size hint is already over the limit, this function reads nothing. To see the start of a
+/// larger body too, use [`peek_prefix`](crate::peek_prefix).
 ///
-/// It waits until the body has ended or passed the limit, so keep it away from a stream that can fall
-/// silent, such as server-sent events.
+/// This function holds at most the limit plus two frames in memory. It waits until the body has
+/// ended or gone over the limit, so do not use it on a stream that can go silent, such as
+/// server-sent events.
 ///
-/// Cancel safety: dropping the future drops the body and all that was read.
+/// # Cancel safety
+///
+/// Dropping the future drops the body and everything that has been read from it.
 ///
 /// # Errors
 ///
-/// The error of `body`, if it fails while it is being buffered.
+/// Returns the error of `body` if it fails while it is being buffered.
 ///
 /// # Examples
 ///
@@ -60,15 +64,19 @@ where
     Ok(ReplayBody::new(start, body))
 }
 
-/// The body that [`buffer_or_pass`] and [`peek_prefix`](crate::peek_prefix) return: what was read, then
-/// whatever was not.
+/// A body that first yields the bytes already read from another body, and then its unread
+/// remainder.
+///
+/// [`buffer_or_pass`] and [`peek_prefix`](crate::peek_prefix) return one.
 #[derive(Debug)]
 #[must_use = "a body does nothing until it is read"]
 pub struct ReplayBody<B> {
     buffered: BufferedBody,
-    /// The part of a frame that did not fit.
+    /// The bytes past the limit, from the frame that crossed it.
     crossing: Option<Bytes>,
+    /// The unread remainder of the body, or `None` if the body ended within the limit.
     rest: Option<Pin<Box<B>>>,
+    /// The exact size that the body's hint gave before it was read, if it gave one.
     first_size: Option<u64>,
 }
 
@@ -84,7 +92,9 @@ impl<B> ReplayBody<B> {
         }
     }
 
-    /// The whole body, if it was within the limit.
+    /// Returns the whole body if it was within the limit, and `None` if it was not.
+    ///
+    /// Call this before you read any frames, because reading takes the data out of the buffer.
     pub fn whole(&self) -> Option<&BufferedBody> {
         self.rest.is_none().then_some(&self.buffered)
     }
@@ -126,14 +136,15 @@ where
         };
         let held = self.buffered.data.len() + self.crossing.as_ref().map_or(0, Bytes::len);
         match self.first_size {
-            // A hint that has not been counted down still includes what is held.
+            // Some bodies do not reduce their hint as they are read. Such a hint already includes
+            // the bytes that we hold, so they must not be added again.
             Some(size) if rest.exact() == Some(size) && size >= held as u64 => rest,
             _ => hint_plus(&rest, held),
         }
     }
 }
 
-/// The hint for `held` bytes followed by a body that hints at `rest`.
+/// Returns the size hint for `held` bytes followed by a body whose hint is `rest`.
 pub(crate) fn hint_plus(rest: &SizeHint, held: usize) -> SizeHint {
     let mut hint = SizeHint::new();
     hint.set_lower(rest.lower().saturating_add(held as u64));

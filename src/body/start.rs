@@ -13,18 +13,18 @@ use super::{BufferedBody, into_bytes};
 use crate::meter::Meter;
 use crate::{BoxError, Cap, Error, Limit};
 
-/// Everything that has been taken from a body.
+/// Everything that [`read_start`] has taken from a body.
 pub(super) struct Start<D> {
     /// The bytes up to the limit.
     pub(super) buffered: BufferedBody,
     /// The remainder of the frame that crossed the limit.
     pub(super) crossing: Option<D>,
     pub(super) is_complete: bool,
-    /// The exact size that the body hinted at before it was read.
+    /// The exact size that the body's hint gave before it was read, if it gave one.
     pub(super) size: Option<u64>,
 }
 
-/// Reads until `body` ends, or is known to go on past `limit`.
+/// Reads until `body` ends, or until it is known to be longer than `limit`.
 ///
 /// The future keeps no `B::Data` between polls, so it is `Send` even if that type is not.
 pub(super) async fn read_start<B>(
@@ -35,8 +35,8 @@ where
     B: Body,
     B::Error: Into<BoxError>,
 {
-    // Not every body counts its hint down as it is read, so only the first hint is used. A hint of
-    // `u64::MAX` has saturated, and says nothing about the size.
+    // Some bodies do not reduce their hint as they are read, so only the first hint is used. A hint
+    // of `u64::MAX` has saturated, and says nothing about the real size.
     let hinted = hinted_size(&body);
     let goes_on = hinted > limit.as_u64() && hinted < u64::MAX;
     let (mut meter, hint) = (Meter::new(limit, Cap::Size), body.size_hint());

@@ -1,41 +1,52 @@
-//! Holds a body's bytes until they are wanted as one buffer, within a known amount of memory.
+//! Holds the bytes of a body until they are needed as one buffer, within a known amount of memory.
 //!
-//! A large buffer that grows while its upload lasts is dear to a busy server: the allocator moves it,
-//! returns it to the kernel and faults it in again. So a body that the limit has room to hold twice is
-//! kept in pieces, and joined once at its exact size. Only a body near its limit grows one buffer.
+//! A large buffer that grows throughout an upload is expensive for a busy server. The allocator
+//! moves it, returns its memory to the kernel, and then has to fault that memory in again.
+//!
+//! So the store keeps a body as a list of *pieces*, and joins them once, into a buffer of the exact
+//! size. During the join the body is in memory twice, so this is possible only while two copies fit
+//! within the limit. A body that is nearer to its limit is kept in one buffer that grows.
+//!
+//! A frame is either copied into a piece, or *adopted*: its allocation becomes a piece, and nothing
+//! is copied until the join.
 
 use std::mem;
 
 use bytes::{Buf, BufMut, Bytes};
 
-/// What may be reserved on the sender's word alone, and the size of a piece that frames are copied into.
+/// The most that is reserved only because the sender declared a size. It is also the usual size of
+/// a piece that frames are copied into.
 const TRUSTED: u64 = 64 * 1024;
-/// What is reserved at first for a body of unknown size.
+/// The first reservation for a body of unknown size.
 const UNKNOWN: u64 = 4 * 1024;
-/// One buffer is never more than this many times what has arrived, beyond the first reservation.
+/// After the first reservation, a growing buffer's capacity is at most this many times the bytes
+/// that have arrived.
 const GROWTH: u64 = 4;
-/// glibc maps a larger buffer afresh every time, so a join would only add to the peak.
+/// The largest body that is kept in pieces. glibc maps new memory for every allocation that is
+/// larger than this, so a join would only raise the peak memory use.
 const LARGEST_JOIN: u64 = 32 * 1024 * 1024;
-/// Taking a smaller frame over costs more than copying it.
+/// The smallest frame that is adopted. Adopting a smaller frame costs more than copying it.
 const WORTH_ADOPTING: usize = 8 * 1024;
 
 #[derive(Debug, Default)]
 pub(super) struct Store {
     pieces: Vec<Vec<u8>>,
-    /// The pieces' lengths and capacities, each added up.
+    /// The total length and the total capacity of `pieces`.
     pieces_len: usize,
     pieces_capacity: usize,
-    /// What follows the pieces.
+    /// The bytes that come after `pieces`. New data is copied into this buffer.
     buffer: Vec<u8>,
-    /// The most bytes that can come, which is also the most memory that they may take.
-    room: u64,
+    /// The most bytes that the body can have under its limit. This is also the most memory that the
+    /// store may use for them.
+    max_bytes: u64,
+    /// The upper bound of the body's size hint.
     hinted: Option<u64>,
 }
 
 impl Store {
-    pub(super) fn new(room: u64, hinted: Option<u64>) -> Self {
+    pub(super) fn new(max_bytes: u64, hinted: Option<u64>) -> Self {
         Self {
-            room,
+            max_bytes,
             hinted,
             ..Self::default()
         }
@@ -53,21 +64,25 @@ impl Store {
         self.buffer.capacity() - self.buffer.len()
     }
 
-    /// Whether a frame of `len` bytes is worth holding until the next, by when it may be the only user
-    /// of its read buffer. A body with no size comes in chunks, which as a rule share theirs.
+    /// Returns whether a frame of `len` bytes is a candidate for adoption.
+    ///
+    /// The caller holds such a frame until the next one arrives. By then it may be the only user of
+    /// the connection's read buffer, so that its allocation can be taken over. A body of unknown
+    /// size is never adopted, because it comes in chunks, which usually share a read buffer.
     #[inline]
     pub(super) fn may_adopt(&self, len: usize) -> bool {
-        // A small body is reserved whole, which saves the join.
+        // A small body gets one buffer of its whole size, so that it needs no join.
         let is_large = self.hinted.is_some_and(|hinted| hinted > TRUSTED);
         len >= WORTH_ADOPTING && len > self.spare() && is_large && self.can_add_piece(len)
     }
 
-    /// Takes over the allocation of `data` if that is worthwhile and nothing shares it, or else copies.
+    /// Takes over the allocation of `data`, if that is worthwhile and nothing else shares it.
+    /// Otherwise this copies the data.
     pub(super) fn adopt(&mut self, mut data: impl Buf) {
         if !self.may_adopt(data.remaining()) {
             return self.copy(data);
         }
-        // Unlike a `Bytes`, a `Vec` says how much memory it keeps.
+        // A `Vec` can tell us how much memory it keeps allocated, and a `Bytes` cannot.
         let piece = Vec::from(data.copy_to_bytes(data.remaining()));
         if piece.capacity() as u64 > most_kept_by(piece.len()) {
             return self.copy(&piece[..]);
@@ -95,26 +110,29 @@ impl Store {
             let size = additional.max(expected.min(TRUSTED) as usize);
             return self.add_piece(Vec::with_capacity(size));
         }
-        // Joining into the larger buffer would hold that and the pieces, which is more than the room.
+        // Join at the exact size first, and grow afterwards. Joining straight into the larger
+        // buffer would hold that buffer and the pieces at once, which would take more than
+        // `max_bytes`.
         self.join(0);
         let wanted = self.capacity_for(len + additional as u64) - len;
         let mut wanted = usize::try_from(wanted).unwrap_or(usize::MAX);
-        // The capacity comes from the limit, which on a 32-bit target can be more than a `Vec` or the
-        // address space can hold. The body itself may still fit.
+        // The wanted capacity is derived from the limit. On a 32-bit target, it can be more than a
+        // `Vec` or the address space can hold. The body itself may still fit, so try smaller sizes.
         while wanted > additional && self.buffer.try_reserve_exact(wanted).is_err() {
             wanted /= 2;
         }
         self.buffer.reserve_exact(additional);
     }
 
-    /// Whether the pieces could still be joined within the room, after one more for `additional` bytes
-    /// and at the hinted size.
+    /// Returns whether there is memory for another piece, which must hold `additional` bytes. The
+    /// pieces and their joined copy must still fit within `max_bytes` afterwards, and also once the
+    /// body has reached its hinted size.
     fn can_add_piece(&self, additional: usize) -> bool {
         let next = most_kept_by(additional).max(TRUSTED);
         let joined = (self.len() + next).max(self.hinted.unwrap_or(0));
         let held = (self.pieces_capacity + self.buffer.capacity()) as u64 + next;
-        // The 32nd is for the list of pieces.
-        joined <= LARGEST_JOIN && held.max(joined) + joined + joined / 32 <= self.room
+        // `joined / 32` allows for the memory of the list of pieces itself.
+        joined <= LARGEST_JOIN && held.max(joined) + joined + joined / 32 <= self.max_bytes
     }
 
     fn add_piece(&mut self, next: Vec<u8>) {
@@ -126,7 +144,7 @@ impl Store {
         }
     }
 
-    /// Leaves everything in `buffer`, with space for `additional` bytes more.
+    /// Moves all the bytes into `buffer`, and leaves space there for `additional` more.
     fn join(&mut self, additional: usize) {
         if self.pieces.is_empty() {
             return self.buffer.reserve_exact(additional);
@@ -139,12 +157,15 @@ impl Store {
         (self.buffer, self.pieces_len, self.pieces_capacity) = (whole, 0, 0);
     }
 
-    /// Sizes are counted down from the final one, not up from the first, so that the last step
-    /// lands on it exactly and an allocator that cannot grow in place moves only a quarter of it.
+    /// Chooses the capacity of the growing buffer, which must hold `needed` bytes.
+    ///
+    /// The steps are found by dividing the final size, and not by multiplying the first one. The
+    /// last step therefore lands exactly on the final size, and an allocator that cannot grow a
+    /// buffer in place has to move only a quarter of that size.
     fn capacity_for(&self, needed: u64) -> u64 {
         let (mut capacity, free) = match self.hinted {
-            Some(hinted) if hinted >= needed => (hinted.min(self.room), TRUSTED),
-            _ => (self.room, UNKNOWN),
+            Some(hinted) if hinted >= needed => (hinted.min(self.max_bytes), TRUSTED),
+            _ => (self.max_bytes, UNKNOWN),
         };
         let allowed = needed.saturating_mul(GROWTH).max(free);
         while capacity > allowed {
@@ -153,14 +174,16 @@ impl Store {
         capacity.max(needed)
     }
 
-    /// All the bytes and then `last`, which [may be adopted](Self::may_adopt), in at most twice their size.
+    /// Returns all the stored bytes followed by `last`, which is a frame that the caller held back
+    /// as a [candidate for adoption](Self::may_adopt). The result keeps at most twice its length
+    /// allocated.
     pub(super) fn finish(&mut self, last: Option<impl Buf>) -> Bytes {
         self.join(last.as_ref().map_or(0, Buf::remaining));
         if let Some(last) = last {
             self.buffer.put(last);
         }
-        // `Bytes` allocates a small header to keep spare capacity. In a buffer that is all but full,
-        // that header is what would take the heap over the limit.
+        // `Bytes` allocates a small header if the `Vec` has spare capacity. When the buffer is
+        // almost full, that header could take the heap over the limit, so the buffer is shrunk.
         const HEADER: usize = 64;
         if self.spare() < HEADER || self.spare() + HEADER > self.buffer.len() {
             self.buffer.shrink_to_fit();
@@ -169,7 +192,8 @@ impl Store {
     }
 }
 
-/// The most memory that an adopted frame may keep. h2 often has one in a buffer of just over twice its size.
+/// Returns the most memory that an adopted frame of `len` bytes may keep allocated. h2 often
+/// delivers a frame in a buffer of just over twice its size, and this allows for that.
 fn most_kept_by(len: usize) -> u64 {
     len as u64 * 5 / 2
 }
