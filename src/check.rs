@@ -1,31 +1,38 @@
-//! Lets bytes through for as long as a check of them passes: what quotas and record limits share.
+//! Lets the bytes of a stream through for as long as they pass a check.
+//!
+//! Two kinds of limit are built on this: a `Quota`, which is a total that several streams share,
+//! and `Records`, which limits each line, event or other record within one stream.
 
 use crate::Error;
 
-/// Looks at each byte of a stream once, in order.
+/// A check that sees each byte of a stream once, in order.
 pub(crate) trait Check {
-    /// Takes in `bytes`, which are not empty and begin at `offset` in the stream.
+    /// Checks the next `bytes` of the stream, which begin at `offset`. They are never empty.
     fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop>;
 
-    /// Whether the stream may end after `len` bytes.
+    /// Checks that the stream may end here, after `len` bytes.
     fn end(&self, _len: u64) -> Result<(), Error> {
         Ok(())
     }
 }
 
-/// Nothing from the offset `at` on may pass.
+/// A failed check. The bytes before the offset `at` may still be delivered, and `error` is returned
+/// in place of everything from `at` onwards.
 #[derive(Debug)]
 pub(crate) struct Stop {
     pub(crate) at: u64,
     pub(crate) error: Error,
 }
 
-/// Delivers what comes before a [`Stop`], and then repeats its error.
+/// Applies a [`Check`] to a stream. If the check gives a [`Stop`], the checker delivers the bytes
+/// before it, and then returns its error from every later read.
 #[derive(Debug)]
 pub(crate) struct Checker<C> {
     pub(crate) check: C,
-    /// The offsets up to which bytes have been consumed, and have passed the check.
+    /// The offset up to which the caller has consumed the stream.
     consumed: u64,
+    /// The offset up to which the stream has passed the check. It is ahead of `consumed` when a
+    /// `BufRead` has shown bytes that the caller has not consumed yet.
     cleared: u64,
     error: Option<Error>,
 }
@@ -40,7 +47,8 @@ impl<C: Check> Checker<C> {
         }
     }
 
-    /// Fails if the error is all that is left to deliver.
+    /// Returns the error if the check has failed and every byte before the failure has been
+    /// consumed.
     #[inline]
     pub(crate) fn status(&self) -> Result<(), Error> {
         match &self.error {
@@ -49,7 +57,8 @@ impl<C: Check> Checker<C> {
         }
     }
 
-    /// How many of the `next` unconsumed bytes may be delivered. No bytes are the end of the stream.
+    /// Checks `next`, which begins at the first unconsumed byte, and returns how many of its bytes
+    /// may be delivered. An empty `next` means that the stream has ended.
     #[inline]
     pub(crate) fn peek(&mut self, next: &[u8]) -> Result<usize, Error> {
         let known = (self.cleared - self.consumed) as usize;
@@ -67,7 +76,8 @@ impl<C: Check> Checker<C> {
         Ok(next.len().min((self.cleared - self.consumed) as usize))
     }
 
-    /// Consumes `len` bytes, or as many as [`peek`](Self::peek) has allowed.
+    /// Consumes `len` bytes, or fewer if [`peek`](Self::peek) has not allowed that many. Returns
+    /// the number consumed.
     #[inline]
     pub(crate) fn consume(&mut self, len: usize) -> usize {
         let len = (len as u64).min(self.cleared - self.consumed);
@@ -75,12 +85,13 @@ impl<C: Check> Checker<C> {
         len as usize
     }
 
+    /// Checks `next`, consumes the bytes that may be delivered, and returns how many those are.
     #[inline]
     pub(crate) fn take(&mut self, next: &[u8]) -> Result<usize, Error> {
         self.peek(next).map(|len| self.consume(len))
     }
 
-    /// Whether an end of the stream here would be a clean one.
+    /// Returns whether the stream could end here without an error.
     #[cfg(feature = "records")]
     pub(crate) fn may_end(&self) -> bool {
         self.error.is_none() && self.check.end(self.cleared).is_ok()

@@ -1,19 +1,20 @@
-//! The byte counter behind every adapter.
+//! The byte counter that the limited bodies, streams, readers and writers share.
 
 use bytes::Buf;
 use http_body::Frame;
 
 use crate::{BodyTooLarge, Cap, Limit};
 
-/// Counts bytes against a limit. Once exceeded, it stays exceeded.
+/// Counts bytes against a limit. Once the limit has been exceeded, it stays exceeded.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Meter {
     limit: Limit,
-    /// Zero once exceeded, so that a stream's fast path needs to look at nothing else.
+    /// The bytes that may still pass. This is zero once the limit has been exceeded, so the fast
+    /// path of a reader or writer has to check only this field.
     remaining: u64,
-    /// What was remaining when the limit was exceeded.
+    /// The value that `remaining` had when the limit was exceeded. It keeps `used` correct.
     forfeited: u64,
-    /// The declared size that it has refused, or zero.
+    /// The size that [`declare`](Self::declare) rejected, or zero if it has rejected none.
     declared: u64,
     cap: Cap,
     exceeded: bool,
@@ -53,13 +54,13 @@ impl Meter {
         self.exceeded
     }
 
-    /// How many of `len` bytes fit.
+    /// Returns how many of `len` bytes fit within the limit.
     #[inline]
     pub(crate) fn fit(&self, len: usize) -> usize {
         self.remaining.min(len as u64) as usize
     }
 
-    /// Repeats the error if the limit has been exceeded.
+    /// Returns the error again if the limit has been exceeded.
     #[inline]
     pub(crate) fn check(&self) -> Result<(), BodyTooLarge> {
         if self.exceeded {
@@ -68,7 +69,7 @@ impl Meter {
         Ok(())
     }
 
-    /// Counts `len` bytes, all or none.
+    /// Counts `len` bytes. If they do not all fit, none is counted and the limit is exceeded.
     #[inline]
     pub(crate) fn count(&mut self, len: usize) -> Result<(), BodyTooLarge> {
         match self.remaining.checked_sub(len as u64) {
@@ -80,7 +81,7 @@ impl Meter {
         }
     }
 
-    /// Counts the data in `frame`. Trailers are free.
+    /// Counts the data in `frame`. Trailers are not counted.
     #[inline]
     pub(crate) fn count_frame(&mut self, frame: &Frame<impl Buf>) -> Result<(), BodyTooLarge> {
         frame
@@ -88,7 +89,7 @@ impl Meter {
             .map_or(Ok(()), |data| self.count(data.remaining()))
     }
 
-    /// Refuses a whole body in advance if the size that it announces is over the limit.
+    /// Rejects a body before it is read, if the `size` that it declares is over the limit.
     pub(crate) fn declare(&mut self, size: u64) -> Result<(), BodyTooLarge> {
         if size > self.limit.as_u64() {
             self.declared = size;
@@ -97,7 +98,8 @@ impl Meter {
         Ok(())
     }
 
-    /// Carries the count over to the limit of `fresh`, which it may already be over.
+    /// Switches to the limit and the `Cap` of `fresh`, and keeps the count so far. This fails if
+    /// the count is already over the new limit, or if the old limit was exceeded.
     #[allow(dead_code, reason = "only some features need it")]
     pub(crate) fn continue_as(&mut self, fresh: Self) -> Result<(), BodyTooLarge> {
         self.check()?;
@@ -122,20 +124,22 @@ impl Meter {
     }
 }
 
-/// Writes the accessors that all adapters share, given the paths to the wrapped value and the meter.
+/// Defines the accessor methods that all the adapters share. The arguments are the type of the
+/// wrapped value, the path to that value and, if the adapter has a count, the path to its meter.
 macro_rules! accessors {
     ($inner:ty, self.$($field:ident).+, self.$($meter:ident).+) => {
-        /// The limit.
+        /// Returns the limit.
         pub fn limit(&self) -> $crate::Limit {
             self.$($meter).+.limit()
         }
 
-        /// The bytes passed on so far.
+        /// Returns the number of bytes that have passed through so far.
         pub fn used(&self) -> u64 {
             self.$($meter).+.used()
         }
 
-        /// The bytes that may still pass: zero once the limit has been exceeded.
+        /// Returns the number of bytes that may still pass. It is zero once the limit has been
+        /// exceeded.
         pub fn remaining(&self) -> u64 {
             self.$($meter).+.remaining()
         }
@@ -143,22 +147,24 @@ macro_rules! accessors {
         $crate::meter::accessors!($inner, self.$($field).+);
     };
     ($inner:ty, self.$($field:ident).+) => {
-        /// The wrapped value.
+        /// Returns a reference to the wrapped value.
         pub fn get_ref(&self) -> &$inner {
             &self.$($field).+
         }
 
-        /// The wrapped value. Bytes moved through it directly are not counted.
+        /// Returns a mutable reference to the wrapped value. Bytes that you read or write directly
+        /// through that reference are not counted.
         pub fn get_mut(&mut self) -> &mut $inner {
             &mut self.$($field).+
         }
 
-        /// The wrapped value, pinned. Bytes moved through it directly are not counted.
+        /// Returns a pinned mutable reference to the wrapped value. Bytes that you read or write
+        /// directly through that reference are not counted.
         pub fn get_pin_mut(self: std::pin::Pin<&mut Self>) -> std::pin::Pin<&mut $inner> {
             self$(.project().$field)+
         }
 
-        /// Gives back the wrapped value. Bytes already taken from it are not put back.
+        /// Returns the wrapped value. Bytes that were already taken from it are not put back.
         pub fn into_inner(self) -> $inner {
             self.$($field).+
         }

@@ -1,4 +1,4 @@
-//! A total that several streams share.
+//! A limit on the total size of several streams.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -6,14 +6,20 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use crate::check::{Check, Stop};
 use crate::{BodyTooLarge, Cap, Limit};
 
-/// One total for any number of readers and writers, such as the entries of an archive.
+/// A limit on the total number of bytes that pass through several readers and writers.
 ///
-/// Clones share one count, across threads too. Exactly the total is fine, and it is never overdrawn.
-/// The stream that wants more gets what is left, and then an error with [`Cap::Quota`]. For a cap on
-/// each stream as well, wrap it in a [`LimitedReader`](crate::io::LimitedReader) first.
+/// Use it, for example, to limit the total size of all the entries in an archive. Wrap each stream
+/// with [`reader`](Self::reader) or [`writer`](Self::writer). Clones of a quota share one count,
+/// even across threads.
 ///
-/// What has passed is spent for good. To cap the bytes that a server holds at one moment, use a
-/// [`Budget`](crate::server::Budget), which gets them back.
+/// Together, the streams may use exactly the total, and never more. A stream that needs more gets
+/// the bytes that are left, and then fails with a [`BodyTooLarge`] whose cap is [`Cap::Quota`]. To
+/// limit each stream separately as well, wrap it in a [`LimitedReader`](crate::io::LimitedReader)
+/// first, as the example does.
+///
+/// Bytes that have passed are never returned to the quota. To limit the memory that a server's
+/// request bodies hold at any one moment, use a [`Budget`](crate::server::Budget) instead. A budget
+/// gets its bytes back when they are freed.
 ///
 /// ```
 /// use std::io::{copy, sink};
@@ -36,7 +42,7 @@ pub struct Quota {
 }
 
 impl Quota {
-    /// A total of `limit` bytes.
+    /// Creates a quota that allows `limit` bytes in total.
     pub fn new(limit: impl Into<Limit>) -> Self {
         Self {
             limit: limit.into(),
@@ -44,22 +50,24 @@ impl Quota {
         }
     }
 
-    /// The total.
+    /// Returns the total that the quota allows.
     pub fn limit(&self) -> Limit {
         self.limit
     }
 
-    /// The bytes that all its streams have passed on, or are in the act of writing.
+    /// Returns the number of bytes that have passed through all of the quota's streams. This
+    /// includes the bytes of any write that is in progress.
     pub fn used(&self) -> u64 {
         self.used.load(Relaxed)
     }
 
-    /// The bytes that may still pass.
+    /// Returns the number of bytes that may still pass.
     pub fn remaining(&self) -> u64 {
         self.limit.as_u64() - self.used()
     }
 
-    /// Takes `len` bytes or all that is left, and says how many that was.
+    /// Takes `len` bytes from the quota, or all that is left if that is less. Returns the number
+    /// taken.
     #[inline]
     pub(crate) fn take(&self, len: usize) -> usize {
         let fit = |used: u64| (self.limit.as_u64() - used).min(len as u64);

@@ -1,6 +1,7 @@
-//! The reading traits for a reader whose bytes go past a `Checker`.
+//! Implements the reading traits for a reader whose bytes must pass a `Checker`.
 
-/// For a type with a pinned field `inner` and a field `checker`. Any braces hold more methods of `Read`.
+/// Implements `Read`, `BufRead` and their async forms for `$reader`. The type must have a pinned
+/// field `inner` and a field `checker`. More methods for the `Read` impl can follow in braces.
 macro_rules! checked_reader {
     ($reader:ident $({ $($more:tt)* })?) => {
         const _: () = {

@@ -1,8 +1,11 @@
-//! The other direction of a two-way stream, which passes uncounted.
+//! Lets a limited reader forward writes, and a limited writer forward reads, without counting them.
+//! An adapter can then wrap a two-way stream, such as a socket.
 //!
-//! Only for the async traits. With both blocking ones, `by_ref` would be ambiguous.
+//! This is done only for the async traits. If a type implemented both `Read` and `Write`, a call to
+//! `by_ref` would be ambiguous.
 
-/// The methods of either `AsyncWrite` that move no data, for a type with a pinned field `inner`.
+/// Defines the flush and close methods of tokio's or futures' `AsyncWrite`, for a type with a
+/// pinned field `inner`.
 #[cfg(any(feature = "tokio", feature = "futures-io"))]
 macro_rules! pass_flush_and_close {
     ($close:ident) => {

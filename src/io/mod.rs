@@ -1,11 +1,17 @@
 //! Limits on plain byte streams, blocking and async.
 //!
-//! Going over a limit is an [`std::io::Error`] of kind [`FileTooLarge`] that holds a
-//! [`BodyTooLarge`](crate::BodyTooLarge). The async traits are tokio's under the `tokio` feature,
-//! and those of smol and the futures crate under `futures-io`.
+//! When a stream goes over its limit, the read or write fails with a [`std::io::Error`] of kind
+//! [`FileTooLarge`]. That error holds a [`BodyTooLarge`](crate::BodyTooLarge).
 //!
-//! No adapter is `Seek`: a seek would let a writer grow without writing, and leave a reader's count no
-//! meaning. To read a zip, limit each entry, not the file.
+//! With the `tokio` feature, the adapters implement tokio's async I/O traits. With the `futures-io`
+//! feature, they implement the traits that smol and the futures crate use.
+//!
+//! To decompress gzip, deflate, brotli or zstd under a limit, use
+//! [`decode::DecodedReader`](crate::decode::DecodedReader).
+//!
+//! No adapter implements `Seek`. A seek would let a writer's output grow without any bytes being
+//! written, and would make a reader's count meaningless. Reading a zip archive needs `Seek`, so put
+//! a limit on each entry instead of on the archive file.
 //!
 //! [`FileTooLarge`]: std::io::ErrorKind::FileTooLarge
 

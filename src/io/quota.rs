@@ -1,4 +1,4 @@
-//! The reader and the writer that draw on a quota.
+//! The reader and the writer that count their bytes against a shared `Quota`.
 
 use std::io::{self, Write};
 use std::task::Poll;
@@ -13,11 +13,16 @@ use crate::check::Checker;
 use crate::meter::accessors;
 
 pin_project_lite::pin_project! {
-    /// A reader that draws on a [`Quota`]. [`Quota::reader`] makes one.
+    /// A reader that counts its bytes against a [`Quota`], which is a total that several streams
+    /// share. [`Quota::reader`] creates one.
     ///
-    /// It is `Read`, `BufRead`, `AsyncRead` and `AsyncBufRead` whenever the wrapped reader is, and
-    /// async writes pass through it uncounted. Its counts are the quota's. What `fill_buf` has shown
-    /// counts as read. After an error, the wrapped reader may be up to one read further on.
+    /// It implements each of `Read`, `BufRead`, `AsyncRead` and `AsyncBufRead` that the wrapped
+    /// reader implements. Async writes pass through it and are not counted.
+    ///
+    /// [`limit`](Self::limit), [`used`](Self::used) and [`remaining`](Self::remaining) describe the
+    /// whole quota, and not only this reader. Bytes count as soon as `fill_buf` has returned them,
+    /// even if you do not consume them. After an error, up to one read's worth of bytes may have
+    /// been taken from the wrapped reader and not delivered.
     #[derive(Debug)]
     pub struct QuotaReader<R> {
         #[pin]
@@ -27,11 +32,17 @@ pin_project_lite::pin_project! {
 }
 
 pin_project_lite::pin_project! {
-    /// A writer that draws on a [`Quota`]. [`Quota::writer`] makes one.
+    /// A writer that counts its bytes against a [`Quota`], which is a total that several streams
+    /// share. [`Quota::writer`] creates one.
     ///
-    /// It is `Write` and `AsyncWrite` whenever the wrapped writer is, and async reads pass through it
-    /// uncounted. Its counts are the quota's. The write that crosses the total is a short one, and
-    /// every later one fails.
+    /// It implements each of `Write` and `AsyncWrite` that the wrapped writer implements. Async
+    /// reads pass through it and are not counted.
+    ///
+    /// A write that would go over the total writes only the bytes that fit, and returns that count.
+    /// The next write finds the quota used up and fails, and so does every write after it.
+    ///
+    /// [`limit`](Self::limit), [`used`](Self::used) and [`remaining`](Self::remaining) describe the
+    /// whole quota, and not only this writer.
     #[derive(Debug)]
     pub struct QuotaWriter<W> {
         #[pin]
@@ -41,7 +52,8 @@ pin_project_lite::pin_project! {
 }
 
 impl Quota {
-    /// Counts what is read from `reader`, which may be blocking or async. [`Quota`] has an example.
+    /// Wraps `reader`, so that the bytes read from it count against this quota. The reader may be
+    /// blocking or async. [`Quota`] has an example.
     pub fn reader<R>(&self, reader: R) -> QuotaReader<R> {
         QuotaReader {
             inner: reader,
@@ -49,7 +61,8 @@ impl Quota {
         }
     }
 
-    /// Counts what is written to `writer`, which may be blocking or async.
+    /// Wraps `writer`, so that the bytes written to it count against this quota. The writer may be
+    /// blocking or async.
     ///
     /// ```
     /// use std::io::Write;
@@ -133,6 +146,7 @@ macro_rules! async_write {
 async_write!("tokio", tokio::io::AsyncWrite, poll_shutdown);
 async_write!("futures-io", futures_io::AsyncWrite, poll_close);
 
+/// One writer's handle on the quota. It remembers whether that writer has failed.
 #[derive(Debug)]
 struct Share {
     quota: Quota,
@@ -140,7 +154,8 @@ struct Share {
 }
 
 impl Share {
-    /// Bytes are taken before they are written, so that writers side by side cannot overdraw.
+    /// Takes bytes from the quota before writing them, so that concurrent writers cannot go over
+    /// the total together. Any bytes that were not written are given back.
     #[inline]
     fn write(
         &mut self,

@@ -1,4 +1,4 @@
-//! The counting reader.
+//! A reader that counts its bytes against a limit.
 
 use std::io::{self, BufRead, Read};
 #[cfg(any(feature = "tokio", feature = "futures-io"))]
@@ -16,22 +16,19 @@ use crate::meter::{Meter, accessors};
 use crate::{Cap, Limit};
 
 pin_project_lite::pin_project! {
-    /// A reader that delivers up to a limit, and then fails if there is more.
+    /// A reader that delivers bytes up to a limit, and then fails if the source has more.
     ///
-    /// It is [`Read`], [`BufRead`], `AsyncRead` and `AsyncBufRead` whenever the wrapped reader is.
-    /// The error has the kind [`io::ErrorKind::FileTooLarge`], and every later read repeats it.
-    /// To stop quietly at a size instead, use [`Read::take`].
+    /// The error has the kind [`io::ErrorKind::FileTooLarge`], and every later read returns it
+    /// again. A source of exactly the limit ends normally. If you want to stop at a size without an
+    /// error, use [`Read::take`] instead.
     ///
-    /// To tell "exactly the limit" from "more", `read` takes one byte past the limit from the source
-    /// and discards it. `fill_buf` only looks, and takes none.
+    /// This type implements each of [`Read`], [`BufRead`], `AsyncRead` and `AsyncBufRead` that the
+    /// wrapped reader implements. Async writes pass through it and are not counted, so it can wrap
+    /// a whole connection, such as a WebSocket.
     ///
-    /// In an empty buffer, the blocking `read_to_end` and `read_to_string` reserve at most the limit plus
-    /// 64 KiB. If the buffer already holds data, they can also reserve as much again as it held, so that
-    /// repeated appends stay cheap. Text that is appended to other text is briefly held twice. The async
-    /// methods of those names belong to tokio and futures, and can reserve twice the limit.
-    ///
-    /// Async writes pass through it uncounted, so it can wrap a whole connection, such as a WebSocket.
-    /// Against a zip bomb, put it *around* the decompressor.
+    /// To find out whether the source has more than the limit, `read` takes one byte past the limit
+    /// from the source, and discards it. `fill_buf` only looks at the source's buffer, so it takes
+    /// no extra byte.
     ///
     /// ```
     /// use std::io::{ErrorKind, Read};
@@ -44,6 +41,46 @@ pin_project_lite::pin_project! {
     /// assert_eq!(error.kind(), ErrorKind::FileTooLarge);
     /// assert_eq!(text, "hello");
     /// ```
+    ///
+    /// # Decompressing
+    ///
+    /// For gzip, deflate, brotli and zstd, use
+    /// [`decode::DecodedReader`](crate::decode::DecodedReader). It limits the compressed input as
+    /// well as the output. It also reads every member of a gzip file, where many decoders stop
+    /// after the first.
+    ///
+    /// For a format that `DecodedReader` does not have, such as xz, put a `LimitedReader` *around*
+    /// another crate's decoder. That limits the output, and so stops a zip bomb. The compressed
+    /// input needs a `LimitedReader` of its own, because endless input can decompress to nothing.
+    /// Neither limit covers the memory that the decoder itself allocates.
+    ///
+    /// ```
+    /// use std::io::{self, Read};
+    /// use body_limit::{Limit, io::LimitedReader};
+    ///
+    /// // `new_decoder` is the constructor of the other crate's decoder.
+    /// fn decompress<R: Read, D: Read>(
+    ///     file: R,
+    ///     new_decoder: impl FnOnce(LimitedReader<R>) -> D,
+    /// ) -> io::Result<Vec<u8>> {
+    ///     let decoder = new_decoder(LimitedReader::new(file, Limit::mib(10)));
+    ///     let mut output = Vec::new();
+    ///     LimitedReader::new(decoder, Limit::mib(100)).read_to_end(&mut output)?;
+    ///     Ok(output)
+    /// }
+    /// # let file = flate2::read::ZlibEncoder::new(&b"hello"[..], Default::default());
+    /// # assert_eq!(decompress(file, flate2::read::ZlibDecoder::new).unwrap(), b"hello");
+    /// ```
+    ///
+    /// # Memory
+    ///
+    /// When you give them an empty buffer, the blocking `read_to_end` and `read_to_string` reserve
+    /// at most the limit plus 64 KiB. If the buffer already holds data, they can reserve extra
+    /// space equal to the length of that data, so that repeated appends stay cheap. When
+    /// `read_to_string` appends to a string that is not empty, it briefly holds the new text twice.
+    ///
+    /// The async methods with those names belong to tokio and futures, and not to this crate. They
+    /// can reserve twice the limit.
     #[derive(Debug)]
     #[doc(alias("take", "zip bomb", "WebSocket"))]
     pub struct LimitedReader<R> {
@@ -54,7 +91,7 @@ pin_project_lite::pin_project! {
 }
 
 impl<R> LimitedReader<R> {
-    /// Limits `reader`.
+    /// Wraps `reader`, so that at most `limit` bytes can be read from it.
     pub fn new(reader: R, limit: impl Into<Limit>) -> Self {
         Self {
             inner: reader,
@@ -78,7 +115,8 @@ impl<R: Read> Read for LimitedReader<R> {
     }
 
     fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
-        // Straight from the source, which std can then let write to memory that is not zeroed.
+        // Read directly from the source, and not through our own `read`. std can then let the
+        // source write into memory that has not been zeroed.
         read_to_end(self, buf, Self::remaining, |this, room, buf| {
             let before = buf.len();
             let read = this.inner.by_ref().take(room).read_to_end(buf);
@@ -135,7 +173,8 @@ impl<R: futures_io::AsyncRead> futures_io::AsyncRead for LimitedReader<R> {
         this.meter.check()?;
         let read = match this.meter.fit(buf.len()) {
             0 if buf.is_empty() => 0,
-            // At the limit, this succeeds only if the source has ended.
+            // The limit has been reached. Try to read one more byte: if there is one, counting it
+            // fails below.
             0 => ready!(this.inner.poll_read(cx, &mut [0]))?,
             fit => ready!(this.inner.poll_read(cx, &mut buf[..fit]))?,
         };
@@ -171,7 +210,8 @@ async_buf_read!("tokio", tokio::io::AsyncBufRead);
 async_buf_read!("futures-io", futures_io::AsyncBufRead);
 pass_async_writes!(LimitedReader);
 
-/// At the limit: succeeds, with nothing read, only if the source has ended.
+/// Handles a read once the limit has been reached, by trying to read one more byte. It returns
+/// `Ok(0)` if the source has ended, and the limit error if there is more.
 #[inline]
 fn probe(source: &mut impl Read, meter: &mut Meter, buf: &[u8]) -> io::Result<usize> {
     meter.check()?;
@@ -190,8 +230,9 @@ fn poll_near_limit(
     cx: &mut Context<'_>,
     buf: &mut ReadBuf<'_>,
 ) -> Poll<io::Result<()>> {
-    /// Safe code can only lend out part of a `ReadBuf` once it is zeroed. Without this bound, a
-    /// source that trickles would have a large buffer zeroed again for every byte.
+    /// Safe code must zero a part of a `ReadBuf` before it can lend that part to the source. This
+    /// bounds how much is zeroed for one read. Without the bound, a source that gives one byte at a
+    /// time would cause a large buffer to be zeroed again for every byte.
     const MOST_ZEROED: usize = 16 * 1024;
 
     meter.check()?;
@@ -211,7 +252,8 @@ fn poll_near_limit(
     Poll::Ready(Ok(()))
 }
 
-/// The part of the source's buffer that is within the limit.
+/// Returns the part of the source's buffer that is within the limit, for `fill_buf`. It fails if
+/// the buffer has data and none of it fits.
 #[inline]
 pub(crate) fn show<'a>(meter: &mut Meter, available: &'a [u8]) -> io::Result<&'a [u8]> {
     match meter.fit(available.len()) {
@@ -220,7 +262,8 @@ pub(crate) fn show<'a>(meter: &mut Meter, available: &'a [u8]) -> io::Result<&'a
     }
 }
 
-/// Counts `amount`, or as much of it as [`show`] can have shown.
+/// Counts `amount` bytes as consumed, but no more than [`show`] can have returned. Returns the
+/// number counted.
 #[inline]
 pub(crate) fn consume(meter: &mut Meter, amount: usize) -> usize {
     let fit = meter.fit(amount);

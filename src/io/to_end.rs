@@ -1,13 +1,16 @@
-//! Reading to the end without reserving more than a limit can fill. std would double its way past it.
+//! Versions of `read_to_end` and `read_to_string` that reserve little more than the limit allows.
+//! std's versions keep doubling the buffer, which can take its capacity far past the limit.
 
 use std::io::{self, ErrorKind, Read};
 use std::mem;
 
-/// What may always be reserved beyond the limit.
+/// The number of bytes that may always be reserved beyond the limit.
 const SLACK: u64 = 32 * 1024;
 
-/// Appends all of `reader` to `buf`. `remaining` is the most that it can still yield, and `fill`
-/// appends its next bytes up to a count, stopping short only at the end.
+/// Appends everything that `reader` yields to `buf`.
+///
+/// `remaining` returns the most bytes that the reader can still yield. `fill` appends the given
+/// number of bytes to the buffer, and appends fewer only if the reader has ended.
 pub(crate) fn read_to_end<R: Read>(
     reader: &mut R,
     buf: &mut Vec<u8>,
@@ -15,18 +18,21 @@ pub(crate) fn read_to_end<R: Read>(
     fill: fn(&mut R, u64, &mut Vec<u8>) -> io::Result<usize>,
 ) -> io::Result<usize> {
     let start = buf.len();
-    // A buffer that many readers append to must grow in proportion to its size, or the copying is
-    // quadratic. What it held before is the caller's own data, and not this reader's input.
+    // If many readers append to one buffer, it must grow in proportion to its size, or the copying
+    // takes quadratic time. It is safe to allow that much extra, because what the buffer held
+    // before is the caller's own data, and not this reader's input.
     let slack = SLACK.max(start as u64);
     loop {
-        // std may grow the buffer by itself for as long as twice its size is still allowed.
+        // std doubles the buffer when it is full. Let it do so only while the doubled size is still
+        // within what we may reserve.
         let (len, left) = (buf.len() as u64, remaining(reader));
         let half = (len + slack).saturating_add(left) / 2;
         let room = left.min(half.max(buf.capacity() as u64) - len);
         if (fill(reader, room, buf)? as u64) < room {
             return Ok(buf.len() - start);
         }
-        // A few bytes first: a buffer that fits exactly must not grow to find the end.
+        // Read into a small array first. If the data has filled the buffer exactly, the buffer
+        // should not have to grow only to find that the reader has ended.
         let mut next = [0; 32];
         let next = match reader.read(&mut next) {
             Ok(0) => return Ok(buf.len() - start),
@@ -41,7 +47,8 @@ pub(crate) fn read_to_end<R: Read>(
     }
 }
 
-/// As with std's, text that came before an error is kept, and what is not UTF-8 is not.
+/// Appends everything that `reader` yields to `buf`. As in std, text that was read before an error
+/// is kept, but nothing is appended if the bytes are not valid UTF-8.
 pub(crate) fn read_to_string(reader: &mut impl Read, buf: &mut String) -> io::Result<usize> {
     let mut bytes = Vec::new();
     if buf.is_empty() {

@@ -1,4 +1,4 @@
-//! The counting writer.
+//! A writer that counts its bytes against a limit.
 
 use std::io::{self, IoSlice, Write};
 #[cfg(any(feature = "tokio", feature = "futures-io"))]
@@ -12,12 +12,14 @@ use crate::meter::{Meter, accessors};
 use crate::{Cap, Limit};
 
 pin_project_lite::pin_project! {
-    /// A writer that passes on up to a limit, and then fails if it is given more.
+    /// A writer that accepts bytes up to a limit, and then fails if it is given more.
     ///
-    /// It is [`Write`] and `AsyncWrite` whenever the wrapped writer is. The write that crosses the
-    /// limit is a short one. The next fails with [`io::ErrorKind::FileTooLarge`], as does every
-    /// write after it. Flushing and shutting down still reach the wrapped writer, and async reads
-    /// pass through uncounted.
+    /// A write that would go over the limit writes only the bytes that fit, and returns that count.
+    /// The next write fails with [`io::ErrorKind::FileTooLarge`], and so does every write after it.
+    /// You can still flush and shut down the wrapped writer after that.
+    ///
+    /// This type implements each of [`Write`] and `AsyncWrite` that the wrapped writer implements.
+    /// Async reads pass through it and are not counted.
     ///
     /// ```
     /// use std::io::{ErrorKind, Write};
@@ -39,7 +41,7 @@ pin_project_lite::pin_project! {
 }
 
 impl<W> LimitedWriter<W> {
-    /// Limits `writer`.
+    /// Wraps `writer`, so that at most `limit` bytes can be written to it.
     pub fn new(writer: W, limit: impl Into<Limit>) -> Self {
         Self {
             inner: writer,
@@ -48,9 +50,11 @@ impl<W> LimitedWriter<W> {
         }
     }
 
-    /// Keeps the first `limit` bytes, and accepts the rest without storing it.
+    /// Wraps `writer`, so that it gets only the first `limit` bytes. Later bytes are reported as
+    /// written, but are discarded.
     ///
-    /// This is for logging the start of a body. It is the one adapter that cuts without an error.
+    /// Use this to log the start of a body. It is the only adapter that truncates data without
+    /// returning an error. [`is_truncated`](Self::is_truncated) tells you whether it has done so.
     ///
     /// ```
     /// use std::io::Write;
@@ -70,7 +74,7 @@ impl<W> LimitedWriter<W> {
         }
     }
 
-    /// Whether any byte was dropped or refused for being over the limit.
+    /// Returns whether any byte has been discarded or rejected because it was over the limit.
     pub fn is_truncated(&self) -> bool {
         self.meter.is_exceeded()
     }
@@ -153,7 +157,8 @@ async_write!(
 async_write!("futures-io", futures_io::AsyncWrite, poll_close,);
 pass_async_reads!(LimitedWriter);
 
-/// Answers a write for which there is no room left.
+/// Handles a write once the limit has been reached. A truncating writer reports the bytes as
+/// written, and any other writer fails.
 fn overflow(meter: &mut Meter, truncating: bool, buf: &[u8]) -> io::Result<usize> {
     match meter.check().and_then(|()| meter.count(buf.len())) {
         Err(error) if !truncating => Err(error.into()),
@@ -161,7 +166,8 @@ fn overflow(meter: &mut Meter, truncating: bool, buf: &[u8]) -> io::Result<usize
     }
 }
 
-/// Near the limit a vectored write becomes a plain write of its first bytes.
+/// Returns `None` if all of `bufs` fit within the limit. Otherwise it returns the first buffer that
+/// is not empty, which the caller passes to a plain write, since that can stop at the limit.
 fn first_unless_all_fit<'a>(meter: &Meter, bufs: &'a [IoSlice<'_>]) -> Option<&'a [u8]> {
     let lens = bufs.iter().map(|buf| buf.len() as u64);
     let total = lens.fold(0, u64::saturating_add);

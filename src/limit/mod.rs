@@ -8,20 +8,27 @@ use std::fmt;
 
 pub use parse::ParseLimitError;
 
-/// Unit prefixes, for 1024 to the power of one, two and so on.
+/// The unit prefixes, in order: `K` is 1024, `M` is 1024², and so on.
 const PREFIXES: [char; 5] = ['K', 'M', 'G', 'T', 'P'];
 
-/// The largest size allowed, in bytes. Exactly this size is fine; one byte more is not.
+/// The largest size that is allowed, in bytes. Input of exactly this size is accepted, and input
+/// with one byte more is rejected.
 ///
-/// The default is 1 MiB. Zero allows no bytes and never means "off": that is
-/// [`Limit::UNLIMITED`]. Wherever a limit is asked for, a bare number of bytes will do.
+/// The default is 1 MiB. A limit of zero allows no bytes, and never means "no limit". For that, use
+/// [`Limit::UNLIMITED`]. Wherever a function takes a limit, you can also pass a plain number of
+/// bytes.
 ///
 /// # In configuration
 ///
-/// A limit parses from a number with an optional unit (`k`, `M`, `G`, `T` or `P`, then optionally
-/// `i` and `B`) or from `unlimited`, in any letter case. Every unit is a power of 1024, as in nginx,
-/// and a fraction is rounded down to whole bytes. With the `serde` feature it deserializes from
-/// such a string or from a whole number of bytes.
+/// You can parse a limit from a string. The string is either `unlimited`, or a number with an
+/// optional unit. A unit is `k`, `M`, `G`, `T` or `P`, optionally followed by `i`, `B` or `iB`.
+/// Letter case does not matter.
+///
+/// As in nginx, every unit is a power of 1024, so `MB` and `MiB` mean the same. A fraction is
+/// rounded down to a whole number of bytes.
+///
+/// With the `serde` feature, a limit can be deserialized from such a string or from a whole number
+/// of bytes.
 ///
 /// ```
 /// use body_limit::Limit;
@@ -48,7 +55,8 @@ impl Limit {
 
     /// Allows `n` bytes, for a size that is a `usize` already.
     ///
-    /// It is not a `From`, which would leave a bare number of bytes without a type.
+    /// `Limit` does not implement `From<usize>`. If it did, the compiler could no longer infer the
+    /// type of a plain number that you pass as a limit.
     ///
     /// ```
     /// const MAX_UPLOAD: usize = 4096;
@@ -73,7 +81,7 @@ impl Limit {
         Self(n.saturating_mul(1 << 30))
     }
 
-    /// The limit in bytes; `u64::MAX` for [`Limit::UNLIMITED`].
+    /// Returns the limit in bytes. For [`Limit::UNLIMITED`], that is `u64::MAX`.
     pub const fn as_u64(self) -> u64 {
         self.0
     }
@@ -97,7 +105,8 @@ impl From<Limit> for u64 {
     }
 }
 
-/// Uses the largest unit that is exact, so the text parses back to the same limit.
+/// Writes the limit in the largest unit that divides it exactly, so the text parses back to the
+/// same limit.
 impl fmt::Display for Limit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let power = (self.0.trailing_zeros() as usize / 10).min(PREFIXES.len());

@@ -1,10 +1,11 @@
-//! Sizes as people type them in configuration.
+//! Parses sizes as people write them in configuration.
 
 use std::str::FromStr;
 
 use super::{Limit, PREFIXES};
 
-/// Text that is not a size. The message quotes the text and says what is wrong with it.
+/// The error for a string that cannot be parsed as a [`Limit`]. Its message quotes the string and
+/// says what is wrong with it.
 ///
 /// ```
 /// let error = "10 Mbit".parse::<body_limit::Limit>().unwrap_err();
@@ -47,7 +48,8 @@ fn parse(text: &str) -> Result<Limit, &'static str> {
         return Err("a fraction needs a unit larger than a byte");
     }
 
-    // Long multiplication from the last digit: exact for any number of digits, and rounded down.
+    // The fraction is scaled by long multiplication, starting from its last digit. Unlike a float,
+    // that is exact for any number of digits. The result is rounded down.
     let fraction: Vec<u64> = fraction.unwrap_or_default();
     let part: u64 = fraction
         .iter()
@@ -63,7 +65,7 @@ fn parse(text: &str) -> Result<Limit, &'static str> {
     Ok(Limit(bytes))
 }
 
-/// The values of a run of digits, which single underscores may divide into groups.
+/// Returns the value of each digit in `text`. Single underscores may separate groups of digits.
 fn digits(text: &str) -> Result<Vec<u64>, &'static str> {
     let is_group = |group: &str| !group.is_empty() && group.bytes().all(|b| b.is_ascii_digit());
     if !text.split('_').all(is_group) {
@@ -73,7 +75,7 @@ fn digits(text: &str) -> Result<Vec<u64>, &'static str> {
     Ok(values.map(u64::from).collect())
 }
 
-/// The bytes in one `unit`.
+/// Returns the number of bytes in one `unit`.
 fn scale(unit: &str) -> Option<u64> {
     let unit = unit.to_ascii_uppercase();
     if matches!(unit.as_str(), "" | "B" | "BYTE" | "BYTES") {

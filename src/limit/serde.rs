@@ -1,4 +1,4 @@
-//! A limit in serde formats: text where people read it, a plain `u64` elsewhere.
+//! Serializes a limit as text in human-readable formats, and as a plain `u64` in the others.
 
 use std::fmt;
 
@@ -19,7 +19,8 @@ impl Serialize for Limit {
 
 impl<'de> Deserialize<'de> for Limit {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        // Compact formats do not say what type comes next, so they cannot offer a choice.
+        // A compact format may not record the type of a value, so it cannot offer a choice between
+        // a number and text.
         if deserializer.is_human_readable() {
             deserializer.deserialize_any(NumberOrText)
         } else {
