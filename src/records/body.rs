@@ -12,7 +12,8 @@ use crate::body::{PolledFrame, into_bytes};
 use crate::{BoxError, Error};
 
 pin_project_lite::pin_project! {
-    /// A body that fails at a record that is over its limit. [`Records::body`] makes one.
+    /// A body that fails when one of its records, such as a line or an event, is over its limit.
+    /// [`Records::body`] creates one.
     #[derive(Debug)]
     #[must_use = "a body does nothing until it is read"]
     pub struct RecordsBody<B> {
@@ -23,7 +24,10 @@ pin_project_lite::pin_project! {
 }
 
 impl Records {
-    /// Limits the records of `body`. For a total as well, put a `LimitedBody` inside or around it.
+    /// Wraps `body`, so that each of its records is limited.
+    ///
+    /// To limit the total size as well, put a [`LimitedBody`](crate::LimitedBody) inside or around
+    /// the returned body.
     ///
     /// ```
     /// use body_limit::records::Records;

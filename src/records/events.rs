@@ -1,4 +1,5 @@
-//! Server-sent events: lines that end in LF, CRLF or CR, up to a blank one.
+//! Scans server-sent events. An event is a run of lines that ends at a blank line. Each line ends
+//! in LF, CRLF or CR.
 
 use super::span::Span;
 use crate::check::{Check, Stop};
@@ -8,7 +9,8 @@ use crate::{Cap, Limit};
 pub(super) struct Events {
     event: Span,
     line_start: u64,
-    /// Whether the last line ended in a CR, of which an LF right after it is a part.
+    /// Whether the last line ended in a CR. If so, an LF directly after it belongs to the same line
+    /// ending, and is not a blank line.
     after_cr: bool,
 }
 

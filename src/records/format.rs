@@ -1,4 +1,4 @@
-//! Which records, and how large.
+//! The public description of a record limit: which format to scan for, and what the limit is.
 
 use http::HeaderMap;
 
@@ -8,7 +8,11 @@ use crate::body::declared::content_codings;
 use crate::body::encoded::says_encoded;
 use crate::{Error, Limit, UnsupportedEncoding};
 
-/// A format, and a limit on each of its records.
+/// A limit on each record within a body or stream, such as each line, event or multipart part.
+///
+/// The constructor chooses the format and the limit. Apply the result with [`body`](Self::body) or
+/// [`reader`](Self::reader). [The module's page](crate::records) shows how to apply it in a server
+/// or to a reqwest response.
 ///
 /// ```
 /// use std::io::BufRead;
@@ -40,58 +44,84 @@ pub(super) enum Format {
 }
 
 impl Records {
-    /// Limits each line, as of NDJSON, not counting its LF or CRLF. One with no ending is limited too.
+    /// Limits the size of each line, for formats such as NDJSON.
+    ///
+    /// The LF or CRLF that ends a line is not counted. A last line that has no ending is limited
+    /// too.
     #[doc(alias = "NDJSON")]
     pub fn lines(limit: impl Into<Limit>) -> Self {
         Self(Format::Lines(limit.into()))
     }
 
-    /// Limits each server-sent event (`text/event-stream`): all its lines and comments with their
-    /// LF, CRLF or CR endings, up to the blank line.
+    /// Limits the size of each server-sent event (`text/event-stream`).
+    ///
+    /// An event's size includes all of its lines and comments, with their LF, CRLF or CR endings.
+    /// It does not include the blank line that ends the event.
     pub fn events(limit: impl Into<Limit>) -> Self {
         Self(Format::Events(limit.into()))
     }
 
-    /// Limits each gRPC message, not counting its 5-byte prefix.
+    /// Limits the size of each gRPC message, not counting its 5-byte prefix.
     ///
-    /// A message is refused on that prefix, before the parser can reserve memory for it. For a
-    /// compressed message this is the size on the wire, so keep tonic's own limit as well.
-    /// With gRPC-Web, apply it inside `GrpcWebLayer`, where base64 has been decoded.
+    /// The prefix gives the length of the message. A message that is too large is rejected as soon
+    /// as its prefix arrives, before the parser can reserve memory for it.
+    ///
+    /// For a compressed message, the prefix gives the compressed size, so keep tonic's own limit as
+    /// well. With gRPC-Web, apply this limit inside `GrpcWebLayer`, where any base64 has already
+    /// been decoded.
     pub fn grpc(limit: impl Into<Limit>) -> Self {
         Self(Format::Grpc(limit.into()))
     }
 
-    /// Limits the JSON values in the whole body, and so the memory that it is parsed into.
+    /// Limits the number of JSON values in the whole body. This bounds the memory that the parsed
+    /// result can take.
     ///
-    /// Each string, key, number, `true`, `false`, `null`, array and object counts one. Nothing is
-    /// validated: malformed JSON is the parser's to refuse. One too many is [`Error::TooManyValues`].
+    /// Each string, key, number, `true`, `false`, `null`, array and object counts as one value. A
+    /// body with more than `count` values fails with [`Error::TooManyValues`]. The JSON is not
+    /// validated, so it is still up to your parser to reject malformed input.
     ///
-    /// The count is of UTF-8, so do not decode the body from another charset afterwards, as reqwest's
-    /// `text` may. Where values could hide, each later byte counts as one: after a NUL byte, which
-    /// means UTF-16, after a raw line end in a string, and after the key `$serde_json::private::RawValue`,
-    /// whose string serde_json may parse again.
+    /// The values are counted on the assumption that the body is UTF-8. Do not decode the body from
+    /// another charset afterwards, as reqwest's `text` may do.
+    ///
+    /// Some input could make a parser see values that the scanner cannot see. After any of the
+    /// following, every remaining byte therefore counts as one value:
+    ///
+    /// - A NUL byte, which indicates UTF-16.
+    /// - An unescaped line ending inside a string.
+    /// - The key `$serde_json::private::RawValue`, because serde_json may parse the string that
+    ///   follows it as JSON.
     ///
     /// ```
     /// use body_limit::records::Records;
     ///
     /// let json = br#"{"tags": ["a", "b"]}"#;
-    /// let parse = |count| serde_json::from_reader::<_, serde_json::Value>(Records::json_values(count).reader(&json[..]));
+    /// let parse = |count| {
+    ///     let reader = Records::json_values(count).reader(&json[..]);
+    ///     serde_json::from_reader::<_, serde_json::Value>(reader)
+    /// };
+    ///
+    /// // The object, its key, the array and the two strings make five values.
     /// assert!(parse(5).is_ok());
-    /// assert!(parse(4).unwrap_err().to_string().starts_with("JSON has more values than the limit of 4"));
+    /// let error = parse(4).unwrap_err();
+    /// assert!(error.to_string().starts_with("JSON has more values than the limit of 4"));
     /// ```
     pub fn json_values(count: usize) -> Self {
         Self(Format::Json(count))
     }
 
-    /// Limits the parts of the `multipart/form-data` body that has `headers`. For any other media
-    /// type there is nothing to limit, which gives `None`.
+    /// Limits the parts of a `multipart/form-data` body. `headers` are the headers of the request
+    /// or response that the body belongs to.
+    ///
+    /// Returns `None` if the `Content-Type` is any other media type, since there are then no parts
+    /// to limit.
     ///
     /// [`MultipartLimits`] has an example.
     ///
     /// # Errors
     ///
-    /// [`Error::BadMultipart`] unless the headers give exactly one usable boundary, or
-    /// [`Error::UnsupportedEncoding`] if they say that the form has not been decoded.
+    /// Returns [`Error::BadMultipart`] if the headers do not give exactly one usable boundary.
+    /// Returns [`Error::UnsupportedEncoding`] if their `Content-Encoding` says that the form is
+    /// still encoded.
     pub fn multipart(limits: MultipartLimits, headers: &HeaderMap) -> Result<Option<Self>, Error> {
         let boundary = Boundary::of(headers, limits.is_strict).map_err(Error::BadMultipart)?;
         let Some(boundary) = boundary else {
@@ -108,7 +138,8 @@ impl Records {
         })))
     }
 
-    /// Records cannot be seen in a body that something further on may decode.
+    /// Fails if `headers` say that the body is still encoded. The scanner cannot see the records in
+    /// such a body, but later code might decode it and parse them.
     #[cfg(any(feature = "tower", feature = "hyper"))]
     pub(crate) fn unless_encoded(self, headers: &HeaderMap) -> Result<Self, Error> {
         if content_codings(headers).any(says_encoded) {

@@ -1,4 +1,4 @@
-//! Watches a stream of frames.
+//! Applies a record limit to the frames of a body.
 
 use std::task::{Context, Poll};
 
@@ -27,12 +27,15 @@ impl FrameWatcher {
         polled
     }
 
-    /// Fails if all that came before a refusal has been delivered. The source is then not to be read.
+    /// Returns the limit error once every byte before it has been delivered. The caller must not
+    /// read the source after that.
     pub(crate) fn status(&self) -> Result<(), Error> {
         self.0.status()
     }
 
-    /// Cuts a frame short at a refusal, or fails if none of it may pass.
+    /// Scans a polled frame. If a limit is exceeded within the frame, this truncates the frame at
+    /// that point, and the next read gives the error. If none of the frame may be delivered, this
+    /// returns the error at once.
     pub(crate) fn watch(&mut self, polled: &mut PolledFrame) -> Result<(), Error> {
         let data = match polled {
             Poll::Ready(Some(Ok(frame))) => frame.data_mut(),
@@ -42,13 +45,14 @@ impl FrameWatcher {
         match data {
             Some(data) if data.is_empty() => {}
             Some(data) => data.truncate(self.0.take(data)?),
-            // Trailers or the end: no more data can come.
+            // After trailers or the end of the body, no more data can come.
             None => drop(self.0.take(&[])?),
         }
         Ok(())
     }
 
-    /// Whether what the source says of its size and its end still holds.
+    /// Returns whether the source's `size_hint` and `is_end_stream` can be passed on. They cannot
+    /// if this watcher has an error to give, or would give one if the body ended here.
     pub(crate) fn is_transparent(&self) -> bool {
         self.0.may_end()
     }

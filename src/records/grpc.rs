@@ -1,4 +1,5 @@
-//! gRPC messages: a flag byte, a length in four bytes, and that many bytes.
+//! Scans gRPC messages. Each has a prefix of one flag byte and a four-byte length, followed by that
+//! many bytes of content.
 
 use crate::check::{Check, Stop};
 use crate::meter::Meter;
@@ -9,9 +10,10 @@ const PREFIX: u64 = 5;
 #[derive(Debug)]
 pub(super) struct Messages {
     limit: Limit,
-    /// The offset of the prefix that is being read, or is to come.
+    /// The offset of the prefix that is being read, or of the next one.
     prefix: u64,
-    /// The last four bytes of the prefix so far.
+    /// The last four prefix bytes that were read. Once the prefix is complete, the flag byte has
+    /// been shifted out, and this is the length of the message.
     length: u32,
 }
 

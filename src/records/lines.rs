@@ -1,4 +1,4 @@
-//! Lines that end in LF or CRLF.
+//! Scans lines that end in LF or CRLF.
 
 use super::span::Span;
 use crate::check::{Check, Stop};
@@ -18,8 +18,11 @@ impl Lines {
         }
     }
 
-    /// The index of an LF. Lines that end before the current one could be too long need no look of
-    /// their own, so it is the last of those, or else the first after that.
+    /// Returns the index in `bytes` of the next LF that has to be checked.
+    ///
+    /// Any line that ends before the furthest allowed end of the current line must be within the
+    /// limit too. So this skips to the last LF before that point. If there is none, it returns the
+    /// first LF from that point on.
     fn next_to_check(&self, offset: u64, bytes: &[u8]) -> Option<usize> {
         let index = |at: u64| at.saturating_sub(offset).min(bytes.len() as u64) as usize;
         let (from, to) = (index(self.line.start), index(self.line.furthest_end()));

@@ -1,22 +1,33 @@
 //! Limits on each line, server-sent event, gRPC message or multipart part, and on JSON values.
 //!
-//! Needs the `records` feature, which `axum` turns on.
+//! This module needs the `records` feature, which the `axum` feature turns on.
 //!
-//! A total limit is the wrong tool for an upload form or an endless stream. These limits watch the
-//! bytes go by and pass them on unchanged and uncopied, so you keep your parser: axum's `Multipart`,
-//! tonic, `lines()` or any event parser. They add to a total limit and never replace it.
+//! A *record* is one unit within a body, such as a line or one part of a form. A limit on the whole
+//! body is often not enough. An upload form needs a large total for its files, but its text fields
+//! should stay small. An event stream may never end, but each event should.
+//!
+//! A [`Records`] value names a format and a limit for its records. It scans the bytes as they are
+//! read, and passes them on without changing or copying them. You therefore keep the parser that
+//! you already use, such as axum's `Multipart`, tonic, `lines()` or any event parser. A record
+//! limit applies in addition to a limit on the total, and never replaces it.
 //!
 //! | To limit the records of | Use |
 //! |---|---|
 //! | Any `Body` | [`Records::body`] |
 //! | A blocking or async reader | [`Records::reader`] |
-//! | Requests to a server | the layer's [`records`](crate::server::BodyLimitLayer::records) and [`multipart`](crate::server::BodyLimitLayer::multipart) |
+//! | Requests to a server | The server layer's [`records`](crate::server::BodyLimitLayer::records) and [`multipart`](crate::server::BodyLimitLayer::multipart) |
 //! | A reqwest response | [`limit_records`](crate::reqwest::ResponseExt::limit_records) |
 //!
-//! Everything before the record that is too large is delivered, then that record up to its limit,
-//! and then the error, which every later read repeats. Whether a stream passes does not depend on how
-//! it is split. Nothing is held back, so a frame that ends in what may be a delimiter passes whole,
-//! and the error comes with the next frame if it was data after all.
+//! # When a record is too large
+//!
+//! You receive everything before that record, then the record itself up to its limit, and then the
+//! error. Every later read returns the error again. A gRPC message is rejected as soon as its
+//! length is known, so you receive none of its content.
+//!
+//! Whether a stream is accepted does not depend on how it is split into frames. The point at which
+//! the error arrives can, because the scanner never holds bytes back. If a frame ends in what might
+//! be the start of a delimiter, the whole frame is delivered. If those bytes turn out to be data
+//! that is over the limit, the error comes with the next frame.
 
 mod body;
 mod events;

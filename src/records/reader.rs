@@ -5,10 +5,12 @@ use super::watcher::Watcher;
 use crate::check::Checker;
 
 pin_project_lite::pin_project! {
-    /// A reader that fails at a record that is over its limit. [`Records::reader`] makes one.
+    /// A reader that fails when one of its records, such as a line or an event, is over its limit.
+    /// [`Records::reader`] creates one.
     ///
-    /// It is `Read`, `BufRead`, `AsyncRead` and `AsyncBufRead` whenever the wrapped reader is. An
-    /// error for a size has the kind [`FileTooLarge`](std::io::ErrorKind::FileTooLarge).
+    /// It implements each of `Read`, `BufRead`, `AsyncRead` and `AsyncBufRead` that the wrapped
+    /// reader implements. The error for a record that is too large has the kind
+    /// [`FileTooLarge`](std::io::ErrorKind::FileTooLarge).
     #[derive(Debug)]
     pub struct RecordsReader<R> {
         #[pin]
@@ -18,7 +20,8 @@ pin_project_lite::pin_project! {
 }
 
 impl Records {
-    /// Limits the records of `reader`, which may be blocking or async. [`Records`] has an example.
+    /// Wraps `reader`, so that each of its records is limited. The reader may be blocking or async.
+    /// [`Records`] has an example.
     pub fn reader<R>(self, reader: R) -> RecordsReader<R> {
         RecordsReader {
             inner: reader,

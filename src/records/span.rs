@@ -3,7 +3,7 @@
 use crate::check::Stop;
 use crate::{BodyTooLarge, Cap, Limit};
 
-/// A record that begins at the offset `start` in its stream.
+/// The limit on one record, which begins at the offset `start` in its stream.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Span {
     pub(super) start: u64,
@@ -21,7 +21,8 @@ impl Span {
         self.start.saturating_add(self.limit.as_u64())
     }
 
-    /// Refuses the record if it is too large by reaching as far as `end`.
+    /// Checks that the record is within its limit, given that it extends at least to the offset
+    /// `end`.
     #[inline]
     pub(super) fn reach(&self, end: u64) -> Result<(), Stop> {
         let at: u64 = self.furthest_end();

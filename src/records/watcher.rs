@@ -1,4 +1,4 @@
-//! The watcher for any format.
+//! `Watcher`, which runs the scanner for whichever format a `Records` names.
 
 use super::events::Events;
 use super::format::{Format, Records};

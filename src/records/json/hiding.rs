@@ -1,23 +1,27 @@
-//! Finds where JSON starts to hide its values from a count of its bytes.
+//! Finds the point in a JSON body after which a parser might see values that our scanner cannot.
 //!
-//! A NUL byte means UTF-16 or UTF-32, where any byte may look like a quote. And under its `raw_value`
-//! feature, which axum turns on, serde_json parses the string after one special key a second time.
+//! There are two such cases. A NUL byte indicates UTF-16 or UTF-32, where a byte of any character
+//! may look like a quote. The other case is one special key. With its `raw_value` feature, which
+//! axum turns on, serde_json parses the string after that key a second time, as JSON.
 
 use std::iter::zip;
 
 const KEY: &[u8] = br#""$serde_json::private::RawValue":"#;
-/// The most bytes that it takes to tell the start of that key from `"$ref"` or `"\u00e9"`.
+/// The most bytes that are needed to distinguish the start of [`KEY`] from common strings such as
+/// `"$ref"` or `"\u00e9"`.
 const SIGN: usize = br#""\u0024"#.len();
 
 #[derive(Debug, Default)]
 pub(super) struct Hiding {
-    /// How many characters of [`KEY`] have just passed, and how much of an escape for the next.
+    /// How many characters of [`KEY`] the latest input matches.
     matched: usize,
+    /// How many bytes of a `\u00XX` escape for the next character of the key have been seen.
     escaped: usize,
 }
 
 impl Hiding {
-    /// Takes in `bytes`, and gives the index of the one after which values may be hidden.
+    /// Scans the next `bytes`. If values may be hidden after one of them, returns the index of that
+    /// byte.
     pub(super) fn find(&mut self, bytes: &[u8]) -> Option<usize> {
         let plain = if has_sign(bytes) {
             0
@@ -52,14 +56,15 @@ impl Hiding {
     }
 }
 
-/// Whether a NUL or the key may begin in `bytes`, other than in their last few. It has no branches,
-/// so that the compiler can look at many places at once.
+/// Returns whether `bytes` may contain a NUL or the start of the key. The last few bytes are left
+/// for the caller to check. This function has no branches, so that the compiler can vectorize it.
 fn has_sign(bytes: &[u8]) -> bool {
     let places = bytes.len().saturating_sub(SIGN - 1);
     let from = |offset: usize| bytes.get(offset..offset + places).unwrap_or(&[]);
     let any = |found: bool, here: bool| found | here;
     let has_nul = from(0).iter().map(|&byte| byte == 0).fold(false, any);
-    // The `$` and `r` of `"$ser`, or an escape between them. `"$ref"` and `"$schema"` have neither.
+    // Look for the `$` and the `r` of `"$ser`, or for a `$` with an escape soon after it. The
+    // common keys `"$ref"` and `"$schema"` match neither.
     let plain = zip(zip(from(1), from(2)), zip(from(3), from(4))).map(|((&a, &b), (&c, &d))| {
         (a == b'$') & ((b == b'\\') | (c == b'\\') | (d == b'\\') | (d == b'r'))
     });

@@ -1,4 +1,4 @@
-//! JSON values, each counted at its first byte.
+//! Counts JSON values. Each value is counted at its first byte.
 
 mod hiding;
 
@@ -7,8 +7,10 @@ use hiding::Hiding;
 use crate::check::{Check, Stop};
 use crate::error::Count;
 
-/// The scanner's states. Each is also the place, in a row of [`NEXT`], of the state that follows it,
-/// so a step is one shift and no branch. The odd ones are those in which a value has just begun.
+/// The scanner's states begin here. The number of each state is also a bit position: a row of
+/// [`NEXT`] stores the following state at that position. A step is therefore one shift, with no
+/// branch. A state has an odd number if a value has just begun, so its lowest bit is added to the
+/// count.
 const BETWEEN: u64 = 0;
 const IN_WORD: u64 = 8;
 const IN_STRING: u64 = 16;
@@ -16,12 +18,13 @@ const IN_ESCAPE: u64 = 24;
 const BEGAN_CONTAINER: u64 = 33;
 const BEGAN_WORD: u64 = 41;
 const BEGAN_STRING: u64 = 49;
-/// A string has run past the end of a line. One parser would go on with it, and another would start afresh
-/// on the next line, so any byte may begin a value.
+/// The state after an unescaped line ending inside a string. One parser would continue the string,
+/// and another would start again on the next line. From here on, any byte may begin a value, so
+/// every byte is counted.
 const LOST: u64 = 57;
 const STATE_BITS: u64 = 63;
 
-/// For each byte, the state that it leads to from each state.
+/// One row for each byte. A row holds, for each state, the state that this byte leads to.
 const NEXT: [u64; 256] = {
     let mut rows = [0; 256];
     let mut byte = 0;
@@ -32,7 +35,8 @@ const NEXT: [u64; 256] = {
     rows
 };
 
-/// Bytes are counted this many at a time, and looked at again only if they go over the limit.
+/// The scanner counts the values in this many bytes at a time. Only a block that goes over the
+/// limit is scanned again, byte by byte, to find the exact position.
 const BLOCK: usize = 256;
 
 const fn row(byte: u8) -> u64 {
@@ -45,7 +49,7 @@ const fn row(byte: u8) -> u64 {
     let (in_string, in_escape) = match byte {
         b'"' => (BETWEEN, IN_STRING),
         b'\\' => (IN_ESCAPE, IN_STRING),
-        // The last separates the texts of `application/json-seq`.
+        // 0x1e separates the JSON texts in `application/json-seq`.
         b'\n' | b'\r' | 0x1e => (LOST, LOST),
         _ => (IN_STRING, IN_STRING),
     };
@@ -65,7 +69,8 @@ pub(super) struct Values {
     limit: usize,
     left: usize,
     state: u64,
-    /// `None` once values may be hidden. Each byte then counts as one, as in `[[[[`.
+    /// This becomes `None` once the input may hide values from the scanner. Each byte then counts
+    /// as one value, which is the worst case, as in `[[[[`.
     hiding: Option<Hiding>,
 }
 
@@ -79,7 +84,8 @@ impl Values {
         }
     }
 
-    /// Takes in `bytes`, unless too many values begin in them.
+    /// Counts the values that begin in `bytes`. If there are too many, this changes nothing and
+    /// returns `false`.
     fn take(&mut self, bytes: &[u8]) -> bool {
         let (mut state, mut count) = (self.state, 0);
         for &byte in bytes {
@@ -94,7 +100,7 @@ impl Values {
         true
     }
 
-    /// Takes in as much of `block` as is within the limit, and says how much that is.
+    /// Scans as much of `block` as is within the limit, and returns how many bytes that is.
     fn pass(&mut self, block: &[u8]) -> usize {
         let mut seen = 0;
         if let Some(hiding) = &mut self.hiding {

@@ -1,7 +1,8 @@
-//! The boundary, from Content-Type.
+//! Finds the boundary of a form in its `Content-Type`.
 //!
-//! A media type parser would pick one of two boundaries, or give up on a header that another parser
-//! accepts. Either would let parts go unseen, so this looks for everything that could be a boundary.
+//! This does not use a media type parser. Such a parser would pick one of two boundaries, or give
+//! up on a header that another parser accepts. In either case the application could find parts that
+//! we had not seen. So this code looks for everything that could be a boundary.
 
 use std::fmt;
 
@@ -11,7 +12,7 @@ use http::header::CONTENT_TYPE;
 use crate::BadMultipart;
 use crate::body::declared::has_media_type;
 
-/// RFC 2046 allows 70 bytes, and some senders take more.
+/// RFC 2046 allows a boundary of up to 70 bytes, but some senders use longer ones.
 const MAX_BOUNDARY: usize = 128;
 const LEAD: &[u8] = b"\r\n--";
 pub(super) const MAX_DELIMITER: usize = LEAD.len() + MAX_BOUNDARY;
@@ -23,7 +24,8 @@ pub(in crate::records) struct Boundary {
 }
 
 impl Boundary {
-    /// `None` if the body is not a form, or has no boundary and the limits are not strict.
+    /// Finds the boundary in `headers`. Returns `None` if the body is not a form, or if it has no
+    /// boundary and the limits are not strict.
     pub(in crate::records) fn of(
         headers: &HeaderMap,
         is_strict: bool,
@@ -70,7 +72,7 @@ impl Boundary {
         Some(Self { delimiter, len })
     }
 
-    /// A line end, two dashes and the boundary.
+    /// Returns the delimiter: a CRLF, two dashes and the boundary.
     pub(super) fn delimiter(&self) -> &[u8] {
         &self.delimiter[..self.len]
     }

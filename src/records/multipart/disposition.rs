@@ -1,4 +1,4 @@
-//! Whether a part is a field or a file.
+//! Decides whether a part is a field or a file.
 
 use memchr::memmem;
 
@@ -8,12 +8,12 @@ const FILENAME: &[u8] = b"filename";
 pub(super) enum Disposition {
     Field,
     File,
-    /// Parsers disagree.
+    /// Some parsers would treat the part as a field, and others as a file.
     Either,
 }
 
 impl Disposition {
-    /// Of the part whose header lines are `head`.
+    /// Classifies the part whose header lines are `head`.
     pub(super) fn of(head: &[u8]) -> Self {
         if filename(head).is_some_and(|name| std::str::from_utf8(name).is_ok()) {
             return Self::File;
@@ -34,14 +34,16 @@ impl Disposition {
     }
 }
 
-/// The filename, if it is written so that every parser finds it.
+/// Returns the filename, but only if it is written in a way that every parser recognises.
 fn filename(head: &[u8]) -> Option<&[u8]> {
-    // Some parsers end a line, or the head, at an LF that has no CR.
+    // Stop at an LF that has no CR before it. Some parsers end a line there, or even the whole
+    // head.
     let mut lines = head
         .split(|&byte| byte == b'\n')
         .map_while(|line| line.strip_suffix(b"\r"));
     let value: &[u8] = lines.find_map(disposition)?;
-    // Of several, some take the first and some the last.
+    // If there are several `Content-Disposition` headers, some parsers use the first and some use
+    // the last.
     if head
         .split(|&byte| byte == b'\n')
         .filter_map(disposition)
@@ -51,7 +53,8 @@ fn filename(head: &[u8]) -> Option<&[u8]> {
         return None;
     }
 
-    // multer tries only the first time that the word stands apart or follows itself, even in quotes.
+    // multer considers only one occurrence of `filename`, even if it is inside quotes. That is the
+    // first one which begins the value, or follows a `;`, a space, a tab or another `filename`.
     let before: &[u8] = memmem::find_iter(value, FILENAME)
         .map(|at| &value[..at])
         .find(|before| {
@@ -68,14 +71,14 @@ fn filename(head: &[u8]) -> Option<&[u8]> {
     }
 }
 
-/// The value, if `line` is a Content-Disposition.
+/// Returns the header's value if `line` is a `Content-Disposition` header.
 fn disposition(line: &[u8]) -> Option<&[u8]> {
     const NAME: &[u8] = b"content-disposition:";
     let (name, value) = line.split_at_checked(NAME.len())?;
     name.eq_ignore_ascii_case(NAME).then_some(value)
 }
 
-/// Where `text` has a quote that is not escaped.
+/// Returns the index of each quote in `text` that is not escaped.
 fn quotes(text: &[u8]) -> impl Iterator<Item = usize> {
     memchr::memchr_iter(b'"', text).filter(|&at| !text[..at].ends_with(b"\\"))
 }

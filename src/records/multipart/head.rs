@@ -1,4 +1,4 @@
-//! The head of each part: where it ends, and what it says.
+//! Scans the head of each part, to find where it ends and whether the part is a field or a file.
 
 use memchr::memmem::Finder;
 
@@ -9,15 +9,17 @@ use crate::records::span::Span;
 
 pub(super) const CRLF: usize = 2;
 const BLANK_LINE: &[u8] = b"\r\n\r\n";
-/// The most of a head that is kept, to tell a field from a file.
+/// The most bytes of a head that are kept for deciding whether its part is a field or a file.
 const KEPT: usize = 16 * 1024;
 
-/// Follows a head to its blank line, which multer searches for again on each read.
+/// Scans a head as far as the blank line that ends it. A long head is expensive to parse, because
+/// multer searches it for that line again on each read.
 #[derive(Debug)]
 pub(super) struct Head {
     blank_line: Finder<'static>,
     matched: usize,
-    /// The earliest head that a parser may still be reading.
+    /// The earliest head that has not ended. A parser may still be reading it, even if we have seen
+    /// another delimiter since.
     open: Option<Span>,
     /// The head of the latest part, and the offset of its first line.
     latest: Option<(Span, u64)>,
@@ -46,16 +48,17 @@ impl Head {
         self.open.is_some()
     }
 
-    /// A delimiter's line has ended at `offset`.
+    /// Begins a new head, after a delimiter's line has ended at `offset`.
     pub(super) fn begin(&mut self, span: Span, offset: u64) -> Result<(), Stop> {
         self.latest = Some((span, offset));
         self.lines.clear();
-        // That line end may be the first half of the blank line.
+        // The CRLF that ended that line may also be the first half of `BLANK_LINE`.
         self.matched = CRLF;
         self.open.get_or_insert(span).reach(offset)
     }
 
-    /// Takes `bytes` up to the next blank line, and says how many those are and what ends there.
+    /// Scans `bytes` up to the next blank line. If there is one, returns the number of bytes up to
+    /// the end of it, and what that blank line means.
     pub(super) fn scan(
         &mut self,
         offset: u64,

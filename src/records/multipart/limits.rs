@@ -2,9 +2,11 @@
 
 use crate::Limit;
 
-/// Limits on the parts of a `multipart/form-data` body. Going over any of them is a 413.
+/// Limits on the parts of a `multipart/form-data` body. A form that goes over any of them is
+/// rejected with a 413.
 ///
-/// Give them to the server layer's `multipart`, or to [`Records::multipart`] for one body.
+/// Pass them to [`BodyLimitLayer::multipart`](crate::server::BodyLimitLayer::multipart) to limit
+/// the requests to a server, or to [`Records::multipart`] to limit one body.
 ///
 /// ```
 /// use body_limit::{Limit, records::{MultipartLimits, Records}};
@@ -23,9 +25,10 @@ use crate::Limit;
 /// # Ok(()) }
 /// ```
 ///
-/// A form whose parts cannot be measured is refused too: with a 400 that names the
-/// [cause](crate::BadMultipart) if parsers would split it in different ways, and with a 415 if it
-/// still has a Content-Encoding.
+/// A form is also rejected if its parts cannot be measured. If different parsers would split it
+/// into parts in different ways, the status is 400, and the error names the
+/// [cause](crate::BadMultipart). If the form is still encoded, according to its `Content-Encoding`,
+/// the status is 415.
 ///
 /// [`Records::multipart`]: crate::records::Records::multipart
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,12 +38,13 @@ pub struct MultipartLimits {
     pub(super) head: Limit,
     pub(super) field: Limit,
     pub(super) file: Limit,
-    /// Whether a form is refused if these limits cannot be checked.
+    /// Whether a form is rejected when these limits cannot be checked.
     pub(in crate::records) is_strict: bool,
 }
 
 impl MultipartLimits {
-    /// At most 1,000 parts, with 16 KiB for the headers of each. Fields and files may have any size.
+    /// Creates the default limits: at most 1,000 parts, and 16 KiB for the headers of each part.
+    /// Fields and files may have any size.
     pub const fn new() -> Self {
         Self {
             parts: 1000,
@@ -51,8 +55,10 @@ impl MultipartLimits {
         }
     }
 
-    /// The default counts, for routes that may not parse the form at all. They refuse only what
-    /// would cost a parser dearly.
+    /// Creates the limits that `protect` uses. They have the default values, but they reject only a
+    /// form that would be expensive to parse, or whose boundary parsers could read differently. A
+    /// part that merely cannot be measured is accepted, since the route may not parse the form at
+    /// all.
     #[cfg(feature = "axum")]
     pub(crate) const fn lenient() -> Self {
         Self {
@@ -61,30 +67,36 @@ impl MultipartLimits {
         }
     }
 
-    /// The most parts, fields and files together. The default is 1,000.
+    /// Sets the largest number of parts, counting fields and files together. The default is 1,000.
     pub const fn parts(mut self, count: usize) -> Self {
         self.parts = count;
         self
     }
 
-    /// The most bytes between a boundary and its part's data: padding, headers and line ends. It also
-    /// limits the text before the first part, and that after the last. The default is 16 KiB.
+    /// Sets the limit on the head of each part. The default is 16 KiB.
+    ///
+    /// The head is everything between a boundary and the data of its part: padding, headers and
+    /// line endings. The same limit applies to any text before the first part, and to any text
+    /// after the last part.
     pub fn head(mut self, limit: impl Into<Limit>) -> Self {
         self.head = limit.into();
         self
     }
 
-    /// The size of a part that has no filename. The default is no limit.
+    /// Sets the limit on the data of each part that has no filename. By default there is no limit.
     pub fn field(mut self, limit: impl Into<Limit>) -> Self {
         self.field = limit.into();
         self
     }
 
-    /// The size of a part that has a filename. The default is no limit.
+    /// Sets the limit on the data of each part that has a filename. By default there is no limit.
     ///
-    /// It is the client that says which parts are files, so check the filename before you read a part
-    /// as text. A part that only some parsers would call a file, such as one with `filename*` alone or
-    /// with a name that is not UTF-8, gets the lower of the two limits.
+    /// The client decides which parts are files, so it can get this limit for any part by giving it
+    /// a filename. Check that a part has no filename before you read it as a text field.
+    ///
+    /// Some parts are files to one parser and fields to another. Examples are a part that has only
+    /// `filename*`, and a part whose filename is not UTF-8. Such a part gets the field limit or the
+    /// file limit, whichever is lower.
     pub fn file(mut self, limit: impl Into<Limit>) -> Self {
         self.file = limit.into();
         self

@@ -12,34 +12,38 @@ use crate::error::Count;
 use crate::records::span::Span;
 use crate::{BadMultipart, Cap, Error, Limit, UnsupportedEncoding};
 
-/// Looks for delimiters everywhere, heads included, so that no odd part can hide those after it.
+/// The scanner for a form. It looks for delimiters everywhere, even inside heads, so that a
+/// malformed part cannot hide the parts that follow it.
 #[derive(Debug)]
 pub(in crate::records) struct Parts {
     limits: MultipartLimits,
     /// Whether the headers say that the form is still compressed.
     is_encoded: bool,
-    /// multer takes the first boundary even in the middle of a line.
+    /// The delimiter without its leading CRLF. multer accepts the first boundary even in the middle
+    /// of a line.
     first_delimiter: Finder<'static>,
     delimiter: Finder<'static>,
-    /// How much of a delimiter the bytes so far end in.
+    /// How many bytes at the end of the input so far match the start of a delimiter.
     matched: usize,
     count: usize,
     state: State,
     head: Head,
-    /// The preamble, or the data of the latest part once its head has ended.
+    /// The limit on the preamble, or on the data of the latest part once its head has ended.
     content: Span,
-    /// What follows the latest boundary: a head, or the epilogue.
+    /// The limit on what follows the latest boundary, which is either a head or the epilogue.
     frame: Span,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
     Searching,
-    /// After a boundary, which is a delimiter only if the right bytes follow it.
+    /// A boundary has been found. It is a real delimiter only if it is followed by `--`, or by
+    /// optional padding and a CRLF.
     Boundary(Seen),
     Epilogue,
 }
 
+/// What has followed a boundary so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Seen {
     Nothing,
@@ -79,7 +83,8 @@ impl Parts {
         }
     }
 
-    /// This and the next take some of `bytes`, which begin at `offset`, and say how many.
+    /// Scans `bytes`, which begin at `offset`, up to the end of the next boundary. Returns the
+    /// number of bytes scanned.
     fn search(&mut self, offset: u64, bytes: &[u8]) -> Result<usize, Stop> {
         let mut matched = self.matched;
         let found = find(self.finder(), &mut matched, bytes);
@@ -93,7 +98,8 @@ impl Parts {
         }
         self.reach(end - self.finder().needle().len() as u64)?;
         if !self.limits.is_strict {
-            // multer has stopped searching the preamble, whatever comes next.
+            // Lenient limits cover the preamble only while multer is searching it. That search
+            // stops at the boundary, whatever comes next.
             self.content = NO_CONTENT;
         }
         self.frame = Span::new(end, self.limits.head, Cap::PartHead);
@@ -102,6 +108,8 @@ impl Parts {
         Ok(taken)
     }
 
+    /// Scans one `byte` after a boundary. Returns 1 if the byte was used, or 0 if it must be
+    /// scanned again as ordinary input.
     fn scan_boundary(&mut self, offset: u64, byte: u8, seen: Seen) -> Result<usize, Stop> {
         let end = offset + 1;
         self.state = match (seen, byte) {
@@ -111,7 +119,9 @@ impl Parts {
                 self.frame.reach(end)?;
                 State::Boundary(Seen::Padding)
             }
-            // Where odd parts pass, a parser may have taken this for data, so the count goes on.
+            // Only strict limits take this as the end of the form. Lenient limits accept malformed
+            // parts, so a parser may have read this delimiter as data, and any parts after it must
+            // still be counted.
             (Seen::Dash, b'-') if self.limits.is_strict => {
                 self.end_part()?;
                 self.frame = Span::new(end, self.limits.head, Cap::Epilogue);
@@ -123,7 +133,8 @@ impl Parts {
                 self.state = State::Searching;
                 return Ok(1);
             }
-            // It only looked like a delimiter. Parsers give up here, or take it for data.
+            // This was not a delimiter after all. A parser either gives up here, or treats it as
+            // data.
             _ => {
                 if byte == b'\n' && self.count == 0 {
                     self.cannot_check(BadMultipart::BareLineFeed)?;
@@ -154,7 +165,7 @@ impl Parts {
         }
         self.count += 1;
         self.content = NO_CONTENT;
-        // The delimiter's own line end can begin the next.
+        // The CRLF that ends this delimiter's line can also begin the next delimiter.
         self.matched = CRLF;
         self.head.begin(self.frame, offset)
     }
@@ -176,7 +187,11 @@ impl Parts {
         Ok(())
     }
 
-    /// The content goes as far as `end`. In an encoded form, the boundary is not to be found.
+    /// Checks the limit on the preamble or on the current part's data, given that it extends to
+    /// `end`.
+    ///
+    /// In a form that is still encoded, the boundary cannot be found, so the whole form looks like
+    /// a long preamble. The error then names the encoding, which is the real cause.
     fn reach(&self, end: u64) -> Result<(), Stop> {
         self.content.reach(end).map_err(|mut stop| {
             if self.is_encoded {
@@ -186,7 +201,8 @@ impl Parts {
         })
     }
 
-    /// Parsers differ on where this part's data is, so its size cannot be known.
+    /// Handles a part whose size cannot be known, because parsers disagree about where its data is.
+    /// Strict limits reject the form, and lenient limits accept it.
     fn cannot_check(&self, cause: BadMultipart) -> Result<(), Stop> {
         if self.limits.is_strict {
             return Err(self.refuse(Error::BadMultipart(cause)));
@@ -194,7 +210,8 @@ impl Parts {
         Ok(())
     }
 
-    /// The latest boundary still passes, since it is what ends the part before it.
+    /// Stops the body just after the latest boundary. The boundary itself is still delivered,
+    /// because the parser needs it to finish the previous part.
     fn refuse(&self, error: Error) -> Stop {
         Stop {
             at: self.frame.start,
@@ -217,7 +234,8 @@ impl Check for Parts {
         Ok(())
     }
 
-    /// What might have become a delimiter was data after all.
+    /// If the body ends in the middle of a possible delimiter, those bytes were data, so they count
+    /// towards the limit.
     fn end(&self, len: u64) -> Result<(), Error> {
         match self.state {
             State::Searching | State::Boundary(_) => self.reach(len).map_err(|stop| stop.error),

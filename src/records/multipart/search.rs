@@ -1,13 +1,15 @@
-//! Finds a short needle in bytes that come in pieces.
+//! Searches for a short byte string, the *needle*, in input that arrives in pieces.
 
 use memchr::memchr_iter;
 use memchr::memmem::Finder;
 
 use super::boundary::MAX_DELIMITER;
 
-/// Looks in `bytes`, given that what came before them ended in the first `matched` bytes of the needle.
+/// Searches the next piece, `bytes`. The input before it ended in the first `matched` bytes of the
+/// needle.
 ///
-/// Returns the index just past the needle. Without one, it updates `matched` for the next piece.
+/// Returns the index just past the end of the needle. If the needle is not found, this updates
+/// `matched` for the next piece.
 pub(super) fn find(finder: &Finder<'_>, matched: &mut usize, bytes: &[u8]) -> Option<usize> {
     let needle = finder.needle();
     let mut buffer: [u8; 2 * MAX_DELIMITER];
