@@ -9,7 +9,8 @@ use serde_ignored::Path;
 use super::message::{UNKNOWN_FIELD, explain};
 use super::{FieldErrors, Payload, Problem, Source};
 
-/// Deserializes, or lists the unknown fields up to and including the first other fault.
+/// Deserializes a value. On failure, the `Problem` lists each unknown field that was found, and
+/// then the first error of any other kind, since serde stops there.
 pub(super) fn deserialize<'de, T: Payload, D: Deserializer<'de>>(
     deserializer: D,
     source: Source,
@@ -39,7 +40,8 @@ pub(super) fn deserialize<'de, T: Payload, D: Deserializer<'de>>(
     Err(errors.into_problem(StatusCode::BAD_REQUEST))
 }
 
-/// Wraps well-formed data as the caller asked, validating it on the way.
+/// Wraps the deserialized data in the `Valid` or `Lenient` that the caller asked for, and runs any
+/// validation.
 pub(super) fn finish<T: Payload>(data: T::Data, source: Source) -> Result<T, Problem> {
     let mut invalid = FieldErrors::new(source);
     let value = T::build(data, &mut invalid);
@@ -49,11 +51,12 @@ pub(super) fn finish<T: Payload>(data: T::Data, source: Source) -> Result<T, Pro
     Err(invalid.into_problem(StatusCode::UNPROCESSABLE_ENTITY))
 }
 
-/// Writes serde_ignored's path as serde_path_to_error writes its own: `pets[0].name`.
+/// Displays a path from serde_ignored in the style that serde_path_to_error uses: `pets[0].name`.
 struct Dotted<'a>(&'a Path<'a>);
 
 impl Dotted<'_> {
-    /// The nearest step that the client can see. Options and newtypes are not in its data.
+    /// Returns the last step of `path` that the client can see. Options and newtypes exist only in
+    /// the Rust type, and not in the data that the client sent.
     fn visible<'p>(mut path: &'p Path<'p>) -> &'p Path<'p> {
         while let Path::Some { parent }
         | Path::NewtypeStruct { parent }

@@ -12,7 +12,8 @@ use super::read::{Content, Format};
 use super::{FieldErrors, Payload, Problem, Source};
 use crate::{BoxError, Limit};
 
-/// Decoding keeps dozens of bytes for a pair, and a pair can be as short as two.
+/// The most key-value pairs that a form or query may have. The decoder uses dozens of bytes of
+/// memory for each pair, and a pair can take as little as two bytes of input.
 const MAX_PAIRS: usize = 10_000;
 
 const FORMAT: Format = Format {
@@ -23,19 +24,26 @@ const FORMAT: Format = Format {
     },
 };
 
-/// Reads a URL-encoded form of at most `limit` bytes and 10,000 pairs, strictly.
+/// Reads the body of `request` as a URL-encoded form, and deserializes it strictly.
 ///
-/// A repeated key fills a `Vec`; mark it `#[serde(default)]` if it may be absent. An empty body is a
-/// form with no fields, which is what a browser sends when no box is ticked. An empty value is `None`
-/// for an `Option` of a number, of an enum, or of a type that is parsed from a string and refuses an
-/// empty one, but not of a newtype struct around those. One raw line end at the end of the body is not
-/// data.
+/// The body may have at most `limit` bytes and 10,000 key-value pairs.
 ///
-/// Cancel safety: dropping the future drops the request and all that was read.
+/// - A repeated key fills a `Vec`. If the key may be absent, mark the field `#[serde(default)]`.
+/// - An empty body is a form with no fields. A browser sends that for a form of checkboxes when
+///   none is ticked.
+/// - An empty value, as in `age=`, becomes `None` for an `Option` of a number or of an enum. It
+///   also does for an `Option` of any type that is parsed from a string and rejects the empty
+///   string. It does not if the `Option` holds a newtype struct around one of those types.
+/// - One unescaped line ending at the end of the body is ignored.
+///
+/// # Cancel safety
+///
+/// Dropping the future drops the request and everything that has been read from it.
 ///
 /// # Errors
 ///
-/// A [`Problem`], as [the module](super) lists them.
+/// Returns a [`Problem`] if the body cannot be read, is over a limit, or is not a valid form for
+/// `T`. [The module's page](super) lists the cases and their statuses.
 ///
 /// # Examples
 ///
@@ -58,18 +66,20 @@ pub async fn form<T: Payload>(
 ) -> Result<T, Problem> {
     let content = Content::read(request, limit.into(), &FORMAT).await?;
     let text = content.text()?;
-    // A form that was saved as a file ends in one. A line end that is data would have been escaped.
+    // A form that is sent from a file often ends in a line ending. It is safe to remove, because a
+    // line ending that is part of a value would have been percent-encoded.
     let text = text.strip_suffix('\n').unwrap_or(text);
     let text = text.strip_suffix('\r').unwrap_or(text);
     content.check_charset(percent_decode_str(text))?;
     parse(text, FORMAT.source)
 }
 
-/// Reads the query string of `uri` as [`form`] reads a body.
+/// Deserializes the query string of `uri`, by the same rules that [`form`] uses for a body.
 ///
 /// # Errors
 ///
-/// A [`Problem`], as [the module](super) lists them.
+/// Returns a [`Problem`] if the query string has more than 10,000 pairs, or is not valid for `T`.
+/// [The module's page](super) lists the cases and their statuses.
 ///
 /// # Examples
 ///
@@ -77,7 +87,8 @@ pub async fn form<T: Payload>(
 /// #[derive(Debug, serde::Deserialize)]
 /// struct Search { page: u32 }
 ///
-/// let problem = body_limit::parse::query::<Search>(&"/?page=1&page=2".parse().unwrap()).unwrap_err();
+/// let uri = "/?page=1&page=2".parse().unwrap();
+/// let problem = body_limit::parse::query::<Search>(&uri).unwrap_err();
 /// assert_eq!(problem.to_string(), "page: must be given only once");
 /// ```
 pub fn query<T: Payload>(uri: &Uri) -> Result<T, Problem> {
@@ -94,7 +105,7 @@ fn parse<T: Payload>(text: &str, source: Source) -> Result<T, Problem> {
         return Err(Problem::whole(StatusCode::BAD_REQUEST, source, message));
     }
 
-    // The decoder would quietly put U+FFFD in place of these.
+    // Reject invalid UTF-8 here, because the decoder would silently replace it with U+FFFD.
     let mut errors = FieldErrors::new(source);
     for pair in pairs().filter(|pair| percent_decode_str(pair).decode_utf8().is_err()) {
         let key = pair
@@ -110,7 +121,9 @@ fn parse<T: Payload>(text: &str, source: Source) -> Result<T, Problem> {
         return Err(errors.into_problem(StatusCode::BAD_REQUEST));
     }
     let blanks = Blanks::default();
-    // Each round learns of one more type, so there are no more rounds than `T` has optional fields.
+    // The form is parsed again whenever an attempt finds another `Option` type that needs `None`
+    // for an empty value (see `Blanks`). Each retry adds a type, so there are no more retries than
+    // `T` has optional fields.
     loop {
         let known = blanks.known();
         let form = Guard(

@@ -20,13 +20,17 @@ const FORMAT: Format = Format {
     },
 };
 
-/// Reads a JSON body of at most `limit` bytes, strictly.
+/// Reads the body of `request` as JSON, and deserializes it strictly. The body may have at most
+/// `limit` bytes.
 ///
-/// Cancel safety: dropping the future drops the request and all that was read.
+/// # Cancel safety
+///
+/// Dropping the future drops the request and everything that has been read from it.
 ///
 /// # Errors
 ///
-/// A [`Problem`], as [the module](super) lists them.
+/// Returns a [`Problem`] if the body cannot be read, is over the limit, or is not valid JSON for
+/// `T`. [The module's page](super) lists the cases and their statuses.
 ///
 /// # Examples
 ///
@@ -54,7 +58,7 @@ pub async fn json<T: Payload>(
     from_text(content.text()?)
 }
 
-/// As [`json`], but a request with neither a Content-Type nor a byte of body has no value.
+/// Works like [`json`], but returns `None` if the request has no `Content-Type` and an empty body.
 #[cfg(feature = "axum")]
 pub(crate) async fn optional_json<T: Payload>(
     request: Request<impl Body<Error: Into<BoxError>>>,
@@ -68,15 +72,16 @@ pub(crate) async fn optional_json<T: Payload>(
 }
 
 fn from_text<T: Payload>(text: &str) -> Result<T, Problem> {
-    // Typed parsing stops at the first misfit, and calls some misfits syntax errors. So once it has
-    // failed, a pass that knows no types says whether the JSON itself is at fault.
+    // Parsing into `T` stops at the first value that does not fit the type, and serde_json reports
+    // some such values as syntax errors. So after a failure, a second pass that ignores types
+    // decides whether the JSON itself is malformed.
     let data: T::Data =
         parse::<T>(text).map_err(|misfit| syntax::fault(text).map_or(misfit, bad_request))?;
     finish(data, FORMAT.source)
 }
 
 fn parse<T: Payload>(text: &str) -> Result<T::Data, Problem> {
-    // serde would fill a struct from an array, by position.
+    // Without this check, serde would accept an array for a struct, and fill the fields in order.
     if text.trim_ascii_start().starts_with('[') && is_struct::<T::Data>() {
         return Err(bad_request("must be an object"));
     }
@@ -92,7 +97,7 @@ fn bad_request(message: impl std::fmt::Display) -> Problem {
     Problem::whole(StatusCode::BAD_REQUEST, FORMAT.source, message)
 }
 
-/// Whether `T` asks its deserializer for a struct.
+/// Returns whether `T` asks its deserializer for a struct.
 fn is_struct<'de, T: Deserialize<'de>>() -> bool {
     struct Probe<'a>(&'a mut bool);
 

@@ -1,7 +1,8 @@
 //! Rewords serde's errors for an API's client.
 //!
-//! serde gives only text, which quotes the submitted value and names Rust types. So known phrases
-//! are recognised and reworded, and everything else gets a general message.
+//! A serde error is only text. That text quotes the submitted value and names Rust types, so it
+//! should not be sent to a client. This module recognises serde's known phrases and rewords them.
+//! Any other error gets a general message.
 
 use std::borrow::Cow;
 
@@ -9,7 +10,9 @@ pub(super) const UNKNOWN_FIELD: &str = "is not a known field";
 pub(super) const NOT_FINITE: &str = "must be a finite number within the field's range";
 const INVALID: &str = "is not a valid value";
 
-/// The message for `error`, and the field under the error's path that it is about, if any.
+/// Returns the field that `error` names, if it names one, and the message for the client. serde
+/// reports a missing or repeated field at the path of its struct, so the caller must add the field
+/// to that path.
 pub(super) fn explain(error: &str) -> (Option<&str>, Cow<'static, str>) {
     let error = without_position(error);
     let named = |prefix: &str| error.strip_prefix(prefix)?.strip_suffix('`');
@@ -20,7 +23,8 @@ pub(super) fn explain(error: &str) -> (Option<&str>, Cow<'static, str>) {
         return (Some(field), "must be given only once".into());
     }
 
-    // The client's text comes first and may itself contain these words, so split at the last.
+    // The client's text comes first, and may itself contain ", expected ". So split at the last
+    // occurrence.
     let (found, expected) = error.rsplit_once(", expected ").unwrap_or((error, ""));
     let message: Option<Cow<'static, str>> = if found.starts_with("unknown field `") {
         Some(UNKNOWN_FIELD.into())
@@ -45,7 +49,7 @@ pub(super) fn without_position(error: &str) -> &str {
     }
 }
 
-/// What one of serde's own visitors expects, in the client's terms.
+/// Rewords what one of serde's own visitors says it expects, in terms that the client knows.
 fn wanted(expected: &str) -> Option<Cow<'static, str>> {
     const PHRASES: &[(&str, &[&str])] = &[
         ("a string", &["a string", "path string"]),
@@ -93,7 +97,8 @@ fn whole_number(name: &str) -> Option<String> {
     Some(format!("a whole number from {min} to {max}"))
 }
 
-/// Form values are text, so their errors are those of `str::parse`.
+/// Rewords the error for a value in a form. Such values are text, so most of these errors come from
+/// `str::parse`.
 fn form_value(error: &str) -> Option<&'static str> {
     Some(match error {
         "invalid digit found in string" => "must be a whole number within the field's range",

@@ -1,44 +1,62 @@
-//! Strict JSON, forms and query strings: cap, check the type, decode and validate in one call.
+//! Strict parsing of JSON bodies, forms and query strings.
 //!
-//! Needs the `json` or the `form` feature.
+//! This module needs the `json` or the `form` feature. One call limits the size of a body, checks
+//! its `Content-Type`, deserializes it and, if you ask for that, validates the result.
 //!
-//! | Input | Answer |
+//! Every failure is a [`Problem`], which you can send to the client as a JSON response. To validate
+//! a value, parse it as [`Valid<T>`]. To allow unknown fields, parse it as [`Lenient<T>`].
+//!
+//! # What is accepted and what is rejected
+//!
+//! | Input | Result |
 //! |---|---|
-//! | Over the limit | 413, never a syntax error |
-//! | Another Content-Type or charset, or an undecoded Content-Encoding | 415, before the body is read |
-//! | No Content-Type, `+json`, parameters, any letter case, a UTF-8 byte-order mark | accepted |
-//! | Not UTF-8 | 400 that names the encoding where it can be told |
-//! | Empty, malformed, cut off, nested too deeply, more than one value | 400 with line and column |
-//! | A wrong, missing, repeated or unknown field | 400 with the field's path |
-//! | NaN, infinity, or a number too large for its float | 400 with the field's path |
-//! | Fails [`Validate`] | 422 with every failing field |
+//! | A body over the limit | 413, and never a syntax error |
+//! | The wrong `Content-Type` or charset, or a `Content-Encoding` that has not been decoded | 415, before the body is read |
+//! | No `Content-Type` | Accepted |
+//! | The right `Content-Type`, in any letter case and with or without parameters | Accepted |
+//! | For JSON, any `Content-Type` with the suffix `+json` | Accepted |
+//! | A UTF-8 byte-order mark | Accepted |
+//! | A charset of ASCII, ISO-8859-1 or Windows-1252 | Accepted if all of the text is ASCII, and otherwise 415 |
+//! | A body that is not UTF-8 | 400, which names the encoding if it is UTF-16 or UTF-32 |
+//! | JSON that is empty | 400 |
+//! | JSON that is malformed, truncated or nested too deeply, or that has more than one value | 400, with the line and column |
+//! | A field that is missing, repeated, unknown or of the wrong type | 400, with the field's path |
+//! | NaN, infinity, or a number that is too large for its float type | 400, with the field's path |
+//! | A value that fails [`Validate`] | 422, with every field that failed |
 //!
-//! Every failure is a [`Problem`]. Ask for [`Valid<T>`] to validate, and for [`Lenient<T>`] to allow
-//! unknown fields. The messages are for the API's client, so they name no Rust type and repeat no
-//! value. That includes the text of a custom `Deserialize` error, which becomes "is not a valid
-//! value": give messages of your own through [`Validate`].
+//! The error messages are written for the client of your API, so they never name a Rust type or
+//! repeat a submitted value. For the same reason, the text of a custom `Deserialize` error is
+//! replaced with "is not a valid value". To send messages of your own, use [`Validate`].
 //!
-//! A request with no Content-Type is accepted, and browsers send those across sites without asking.
-//! Do not count on the type check against cross-site request forgery.
+//! Do not rely on the `Content-Type` check to prevent cross-site request forgery. A request with no
+//! `Content-Type` is accepted, and a browser will send such a request to another site without a
+//! CORS preflight.
 //!
 //! # Memory
 //!
-//! The limit bounds the text, not what it is parsed into. `{},` is three bytes, and each makes a whole
-//! struct: 1 MiB of them, into a `Vec` of a struct with 20 optional strings, peaks at 240 MiB, and
-//! into a `serde_json::Value` at 105 MiB. For JSON, [`json_values`](crate::records::Records::json_values) bounds that. So do
-//! a small limit on the route, and required fields and small types in whatever a list holds.
-//! [`Validate`] runs too late to help.
+//! The limit bounds the size of the text, but the parsed value can be much larger. For example,
+//! `{},` is three bytes, and in a list it produces a whole struct. Parsing 1 MiB of those into a
+//! `Vec` of a struct with 20 optional strings takes 240 MiB at its peak. Parsing the same text into
+//! a `serde_json::Value` takes 105 MiB.
+//!
+//! For JSON, you can bound that memory by limiting the number of values, with
+//! [`Records::json_values`](crate::records::Records::json_values). It also helps to give the route
+//! a small limit, and to give the items of a list required fields and small types. [`Validate`]
+//! cannot help, because it runs after the value has been built.
 //!
 //! # What serde hides
 //!
-//! - Unknown fields can go unseen in a struct with a `#[serde(flatten)]` field, and inside untagged,
-//!   internally tagged and adjacently tagged enums. Paths stop at such a type, too. On the enums,
-//!   `#[serde(deny_unknown_fields)]` brings the check back.
-//! - In a form or query, the fields of a flattened struct can only be strings.
-//! - A struct below the top level also accepts a JSON array of its fields in order.
-//! - The limit of 127 levels of nesting does not hold inside fields that are ignored. They are skipped
-//!   without recursion, in one byte of memory for each level.
-//! - In a map, unlike a struct, the last of several equal keys wins.
+//! Some of serde's behaviour is out of this module's reach:
+//!
+//! - Unknown fields can go unnoticed in a struct that has a `#[serde(flatten)]` field, and inside
+//!   untagged, internally tagged and adjacently tagged enums. The path in an error also stops at
+//!   such a type. On the enums, add `#[serde(deny_unknown_fields)]` to get the check back.
+//! - In a form or a query string, the fields of a flattened struct can only be strings.
+//! - A struct below the top level also accepts a JSON array that lists its fields in order.
+//! - JSON may be nested 127 levels deep, but that limit does not apply inside a field that is
+//!   ignored. Such a field is skipped without recursion, using one byte of memory for each level.
+//! - If a key is repeated in a map, the last value is used. In a struct, a repeated key is an
+//!   error.
 
 mod deserialize;
 #[cfg(feature = "form")]

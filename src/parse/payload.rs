@@ -1,4 +1,4 @@
-//! What a request can be parsed into.
+//! The types that a request can be parsed into.
 
 use std::ops::Deref;
 
@@ -6,13 +6,17 @@ use serde::de::DeserializeOwned;
 
 use super::FieldErrors;
 
-/// What a request can be parsed into: any `DeserializeOwned` type, as it is or inside [`Valid`],
-/// [`Lenient`] or both. This trait is sealed.
+/// A type that a request can be parsed into.
+///
+/// This is any `DeserializeOwned` type, either alone or wrapped in [`Valid`], [`Lenient`] or both.
+/// The trait is sealed, so you cannot implement it yourself.
 pub trait Payload: sealed::Build {}
 
 impl<T: sealed::Build> Payload for T {}
 
-/// A type's own rules, which are checked when it is parsed as [`Valid<T>`].
+/// The validation rules of a type. They are checked when you parse the type as [`Valid<T>`].
+///
+/// You can write the checks by hand, or call a validation crate, as this example does with garde.
 ///
 /// ```
 /// # #[cfg(not(feature = "json"))] fn main() {}
@@ -42,11 +46,12 @@ impl<T: sealed::Build> Payload for T {}
 /// # }
 /// ```
 pub trait Validate {
-    /// Adds every field that fails to `errors`.
+    /// Checks the value, and adds each field that is not valid to `errors`.
     fn validate(&self, errors: &mut FieldErrors);
 }
 
-/// Has a parsed value [validated](Validate). If it fails, the answer is a 422.
+/// A wrapper that makes the parser [validate](Validate) the value. If validation fails, the request
+/// is rejected with a 422.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Valid<T>(pub T);
 
@@ -58,7 +63,8 @@ impl<T> Deref for Valid<T> {
     }
 }
 
-/// Has unknown fields ignored, at any depth, instead of refused.
+/// A wrapper that makes the parser ignore unknown fields, at any depth. Without it, an unknown
+/// field is an error.
 ///
 /// ```
 /// # #[cfg(feature = "form")] {

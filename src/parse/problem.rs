@@ -1,4 +1,4 @@
-//! The one shape of every failure.
+//! `Problem`, the one error type for every failure to read, parse or validate a request.
 
 use std::error::Error as StdError;
 use std::fmt::{self, Write};
@@ -13,10 +13,12 @@ use serde_json::{Value, json};
 use crate::Error;
 
 const MAX_ERRORS: usize = 100;
-/// The most bytes kept of a field's path or of a message.
+/// The most bytes that are kept of a field's path or of a message.
 const MAX_TEXT: usize = 200;
 
-/// Why a request was refused, ready to send as `application/problem+json` (RFC 9457).
+/// The reason why a request was rejected, ready to send as `application/problem+json` (RFC 9457).
+///
+/// [`to_response`](Self::to_response) creates a response with a body like this:
 ///
 /// ```json
 /// {
@@ -28,9 +30,11 @@ const MAX_TEXT: usize = 200;
 /// }
 /// ```
 ///
-/// `errors` is never empty, and `field` is `null` for a fault of the input as a whole. So that the
-/// answer is small whatever was sent, paths and messages are cut at 200 bytes, and errors after the
-/// hundredth are only counted, in `detail`.
+/// `errors` is never empty. `field` is `null` if the error is about the input as a whole.
+///
+/// The response stays small whatever the client sent. Each path and message is truncated at 200
+/// bytes, and only the first 100 errors are listed. `detail` gives the first error, and says how
+/// many more there were in all.
 ///
 /// ```
 /// use body_limit::{LimitedBody, parse::Problem};
@@ -51,17 +55,17 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// The status to answer with.
+    /// Returns the status code for the response.
     pub fn status(&self) -> StatusCode {
         self.status
     }
 
-    /// What is wrong: at least one entry.
+    /// Returns the errors that were found. There is always at least one.
     pub fn errors(&self) -> &[FieldError] {
         &self.errors.listed
     }
 
-    /// The response.
+    /// Creates the `application/problem+json` response to send to the client.
     pub fn to_response(&self) -> Response<Full<Bytes>> {
         let entry = |error: &FieldError| {
             json!({
@@ -89,21 +93,25 @@ impl Problem {
         response
     }
 
-    /// Renders any rejection in this shape. Hand it to the server layer, as in
-    /// `BodyLimitLayer::new(limit).on_reject(Problem::render)`, so that a whole API answers alike.
+    /// Creates an `application/problem+json` response for any [`Error`].
+    ///
+    /// Pass this function to the server layer, as in
+    /// `BodyLimitLayer::new(limit).on_reject(Problem::render)`. The layer's rejections then have
+    /// the same format as the parsing errors of your API.
     pub fn render(error: &Error, _request: &Parts) -> Response<Full<Bytes>> {
         let mut response = Self::whole(error.status(), Source::Body, error).to_response();
         error.add_headers(response.headers_mut());
         response
     }
 
-    /// A fault of the input as a whole.
+    /// Creates a problem that is about the input as a whole, and not about one field.
     pub(super) fn whole(status: StatusCode, source: Source, message: impl fmt::Display) -> Self {
         let mut errors = FieldErrors::new(source);
         errors.add("", message);
         errors.into_problem(status)
     }
 
+    /// Creates a problem for a body that could not be read.
     pub(crate) fn unread(source: Source, cause: Error) -> Self {
         let problem = Self::whole(cause.status(), source, &cause);
         Self {
@@ -119,7 +127,7 @@ impl From<Error> for Problem {
     }
 }
 
-/// The first error, and how many more there are.
+/// Shows the first error, and how many more there are.
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(first) = self.errors().first() {
@@ -137,7 +145,8 @@ impl fmt::Display for Problem {
 
 impl StdError for Problem {
     fn source(&self) -> Option<&(dyn StdError + 'static)> {
-        // The cause's own message is this one's.
+        // Skip the cause itself. Its message is already this problem's message, so a report that
+        // lists the sources would print it twice.
         self.cause.as_ref()?.source()
     }
 }
@@ -146,7 +155,7 @@ impl StdError for Problem {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Source {
-    /// A JSON body, or any body that the server layer refused.
+    /// A JSON body, or any body that the server layer rejected.
     Body,
     /// A form body.
     Form,
@@ -164,7 +173,7 @@ impl Source {
     }
 }
 
-/// One entry of a [`Problem`].
+/// One of the errors in a [`Problem`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FieldError {
     source: Source,
@@ -173,26 +182,31 @@ pub struct FieldError {
 }
 
 impl FieldError {
-    /// The part of the request that is at fault.
+    /// Returns the part of the request that the error is in.
     pub fn source(&self) -> Source {
         self.source
     }
 
-    /// The field's path, such as `pets[0].name`; `None` for the input as a whole.
+    /// Returns the field's path, such as `pets[0].name`, or `None` if the error is about the input
+    /// as a whole.
     ///
-    /// An unknown field or a map's key is the client's own text: escape it wherever you show it.
+    /// The path can contain text that the client chose, such as the name of an unknown field or a
+    /// key in a map. Escape it wherever you display it.
     pub fn field(&self) -> Option<&str> {
         self.field.as_deref()
     }
 
-    /// What is wrong with it.
+    /// Returns the message that says what is wrong.
     pub fn message(&self) -> &str {
         &self.message
     }
 }
 
-/// Where [`Validate`](super::Validate) reports the fields that fail. To test a validator, give it the
-/// default, which is empty and for a body.
+/// The list to which [`Validate`](super::Validate) adds the fields that are not valid.
+///
+/// To test a validator, pass it `FieldErrors::default()`, and then look at
+/// [`as_slice`](Self::as_slice). The default list is empty, and gives its errors the source
+/// [`Source::Body`].
 #[derive(Debug)]
 pub struct FieldErrors {
     source: Source,
@@ -207,7 +221,8 @@ impl Default for FieldErrors {
 }
 
 impl FieldErrors {
-    /// Reports `field`, or the value as a whole if `field` is empty. The client reads `message`.
+    /// Adds an error for `field`, or for the value as a whole if `field` is empty. `message` is
+    /// sent to the client.
     pub fn add(&mut self, field: impl fmt::Display, message: impl fmt::Display) {
         self.count += 1;
         if self.listed.len() < MAX_ERRORS {
@@ -219,7 +234,7 @@ impl FieldErrors {
         }
     }
 
-    /// The first hundred fields that were reported.
+    /// Returns the errors that have been added. Only the first 100 are kept.
     pub fn as_slice(&self) -> &[FieldError] {
         &self.listed
     }
@@ -245,7 +260,7 @@ impl FieldErrors {
     }
 }
 
-/// Formats no more of `text` than is kept, and marks a cut.
+/// Formats `text`, but stops at [`MAX_TEXT`] bytes. If the text was truncated, `…` is added.
 pub(super) fn bounded(text: impl fmt::Display) -> String {
     struct Bounded(String);
 

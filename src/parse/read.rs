@@ -1,4 +1,4 @@
-//! From a request to its text: the limit, the media type and the character encoding.
+//! Reads the body of a request as text, and checks its size, media type and character encoding.
 
 use bytes::Bytes;
 use http::header::{CONTENT_TYPE, HeaderValue};
@@ -10,8 +10,9 @@ use super::{Problem, Source};
 use crate::body::declared::content_codings;
 use crate::{BoxError, Error, Limit, LimitedBody, UnsupportedEncoding};
 
-/// Labels that some clients send by default. ASCII means the same in all of them as in UTF-8.
-/// They are spelt here with letters and digits only, as they are compared.
+/// Charsets that some clients declare by default. ASCII text is the same in all of them as in
+/// UTF-8, so such text is accepted. The names are compared by their letters and digits only, which
+/// is how they are written here.
 const ASCII_SUPERSETS: &[&str] = &[
     "ascii",
     "usascii",
@@ -29,14 +30,14 @@ const ASCII_SUPERSETS: &[&str] = &[
     "xcp1252",
 ];
 
-/// A kind of body.
+/// A body format, JSON or form, and the media types that are accepted for it.
 pub(super) struct Format {
     pub(super) source: Source,
     pub(super) media_type: &'static str,
     pub(super) accepts: fn(&MediaType<'_>) -> bool,
 }
 
-/// A whole body, not yet known to be text.
+/// A body that has been read in full, but has not yet been checked to be valid text.
 pub(super) struct Content {
     bytes: Bytes,
     source: Source,
@@ -72,7 +73,7 @@ impl Content {
         })
     }
 
-    /// The body as UTF-8, without its byte-order mark.
+    /// Returns the body as UTF-8 text, without any byte-order mark.
     pub(super) fn text(&self) -> Result<&str, Problem> {
         let refuse =
             |message: String| Problem::whole(StatusCode::BAD_REQUEST, self.source, message);
@@ -89,7 +90,7 @@ impl Content {
         Ok(text.strip_prefix('\u{feff}').unwrap_or(text))
     }
 
-    /// Refuses `bytes` if they would read differently in the declared charset and in UTF-8.
+    /// Rejects `bytes` if they would be different text in the declared charset than in UTF-8.
     pub(super) fn check_charset(&self, mut bytes: impl Iterator<Item = u8>) -> Result<(), Problem> {
         match &self.legacy_charset {
             Some(charset) if bytes.any(|byte| !byte.is_ascii()) => {
@@ -100,10 +101,11 @@ impl Content {
     }
 }
 
-/// Checks every Content-Type line, and returns a legacy charset if one is declared.
+/// Checks every `Content-Type` header. Returns the declared charset if it is one of the
+/// [`ASCII_SUPERSETS`].
 fn check_content_type(headers: &HeaderMap, format: &Format) -> Result<Option<String>, Problem> {
     let mut legacy: Option<String> = None;
-    // An empty value is how some clients say that they have none.
+    // Some clients send an empty value to mean that the body has no `Content-Type`.
     for line in headers
         .get_all(CONTENT_TYPE)
         .iter()
@@ -139,7 +141,7 @@ fn check_content_type(headers: &HeaderMap, format: &Format) -> Result<Option<Str
 }
 
 fn wrong_charset(source: Source, charset: &str) -> Problem {
-    // The name is the client's text, so it is repeated only if it looks like a name.
+    // The client chose this text, so the message repeats it only if it looks like a charset name.
     let is_name = (1..=40).contains(&charset.len())
         && charset
             .bytes()
@@ -151,8 +153,8 @@ fn wrong_charset(source: Source, charset: &str) -> Problem {
     Problem::whole(StatusCode::UNSUPPORTED_MEDIA_TYPE, source, message)
 }
 
-/// Knows UTF-16 and UTF-32 by their byte-order marks, or by the zeros beside ASCII letters. One zero
-/// is not enough, since that is also how UTF-8 with a NUL in it looks.
+/// Recognises UTF-16 and UTF-32, by a byte-order mark or by the zero bytes beside ASCII characters.
+/// One such character is not enough, because UTF-8 that contains a NUL looks the same.
 fn wide_encoding(bytes: &[u8]) -> Option<&'static str> {
     let has_ascii_units = |width: usize, low: usize| {
         let is_ascii = |unit: &[u8]| {

@@ -6,7 +6,8 @@ use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor}
 
 use super::message::without_position;
 
-/// The fault in `text`, with its position. `None` if it is well-formed.
+/// Describes the syntax error in `text`, with its position. Returns `None` if the JSON is
+/// well-formed.
 pub(super) fn fault(text: &str) -> Option<String> {
     let error = serde_json::from_str::<AnyValue>(text).err()?;
     if text.trim_ascii().is_empty() {
@@ -20,7 +21,8 @@ pub(super) fn fault(text: &str) -> Option<String> {
             Some(Ok(AnyValue))
         )
     };
-    // serde_json's syntax errors are fixed phrases that quote none of the input.
+    // It is safe to repeat serde_json's syntax errors, because they are fixed phrases that quote
+    // none of the input.
     Some(match without_position(&error.to_string()) {
         _ if error.is_eof() => format!("JSON is cut off {position}"),
         _ if byte == Some(0) => format!("JSON is malformed {position}: there is a NUL byte"),
@@ -36,8 +38,10 @@ pub(super) fn fault(text: &str) -> Option<String> {
     })
 }
 
-/// The line and the character in it, both counted from 1, and the byte there. serde_json counts bytes,
-/// and calls a line feed column 0 of the line after it.
+/// Returns the line and column of `error`, both counted from 1, and the byte at that position.
+///
+/// Our column counts characters. serde_json's counts bytes, and it reports a line feed as column 0
+/// of the following line.
 fn locate(text: &str, error: &serde_json::Error) -> (usize, usize, Option<u8>) {
     let lines_before = text.split_inclusive('\n').take(error.line() - 1);
     let mut end = lines_before.map(str::len).sum::<usize>() + error.column();
@@ -54,8 +58,8 @@ fn locate(text: &str, error: &serde_json::Error) -> (usize, usize, Option<u8>) {
     (lines.count() + 1, column, through.last().copied())
 }
 
-/// Any value, of which nothing is kept. serde_json would skip an `IgnoredAny` without its usual
-/// checks, that of depth among them.
+/// Accepts any JSON value and keeps none of it. `IgnoredAny` would not do, because serde_json skips
+/// such a value without its usual checks, including the limit on nesting.
 struct AnyValue;
 
 impl<'de> Deserialize<'de> for AnyValue {

@@ -1,4 +1,4 @@
-//! The guard on the way into sequences, maps and enums.
+//! Carries the guard into the contents of sequences, maps and enums.
 
 use serde::de::{DeserializeSeed, EnumAccess, MapAccess, SeqAccess, VariantAccess, Visitor};
 

@@ -1,4 +1,4 @@
-//! The error that a type is given to refuse a string with.
+//! The error type that the guard gives to a visitor for rejecting a string.
 
 use std::fmt::Display;
 
@@ -6,7 +6,7 @@ use serde::de::{Error, Expected, Unexpected, value};
 
 use crate::parse::problem::bounded;
 
-/// serde's own wording, with the string left out.
+/// An error that has serde's usual wording, but leaves out the client's string.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(super) struct Brief(value::Error);

@@ -1,4 +1,4 @@
-//! The guard as a deserializer.
+//! Implements `Deserializer` and `DeserializeSeed` for the guard.
 
 use serde::de::{DeserializeSeed, Deserializer, Visitor};
 
@@ -8,7 +8,9 @@ macro_rules! forward {
     ($($method:ident($($argument:ident: $type:ty),*) $(as $wanted:ident)?;)*) => {$(
         fn $method<V: Visitor<'de>>(self, $($argument: $type,)* inner: V) -> Result<V::Value, D::Error> {
             let Guard(mode, format) = self;
-            // serde_json would write the error for a misplaced string itself, quoting all of it.
+            // If serde_json finds a string where another type was asked for, it writes the error
+            // itself, and quotes the whole string. So ask it for any value, and let our visitor
+            // check the type.
             $(if let Mode::Json = mode {
                 return format.deserialize_any(Visit { mode, wanted: Wanted::$wanted, inner });
             })?

@@ -1,4 +1,4 @@
-//! The guard's checks of each value.
+//! The checks that the guard makes on each value.
 
 use std::any::type_name;
 use std::fmt;
@@ -16,7 +16,8 @@ use crate::parse::message::NOT_FINITE;
 const NUMBER: &[Wanted] = &[Wanted::Number, Wanted::F32];
 
 impl<'de, V: Visitor<'de>> Visit<'_, V> {
-    /// Refuses a value unless the type asked for anything, or for one of the things that it `is`.
+    /// Rejects a value of the wrong kind. `is` lists the kinds that the value can count as. The
+    /// type must have asked for one of them, or for anything.
     fn allow<E: Error>(&self, is: &[Wanted]) -> Result<(), E> {
         if self.wanted == Wanted::Anything || is.contains(&self.wanted) {
             Ok(())
@@ -29,7 +30,8 @@ impl<'de, V: Visitor<'de>> Visit<'_, V> {
         E::invalid_type(Unexpected::Other("another type"), &self.inner)
     }
 
-    /// Visits something that has parts, of which an empty one is not the value itself being empty.
+    /// Visits a value that contains other values. An empty string in one of those does not make the
+    /// whole value empty, so this clears the record of one afterwards.
     fn with_parts<T>(self, visit: impl FnOnce(V, Mode<'_>) -> T) -> T {
         let visited = visit(self.inner, self.mode);
         self.mode.note_blank(false);
@@ -137,7 +139,8 @@ impl<'de, V: Visitor<'de>> Visitor<'de> for Visit<'_, V> {
 
     fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<V::Value, A::Error> {
         if NUMBER.contains(&self.wanted) {
-            // Once any crate turns on serde_json's `arbitrary_precision`, a fraction comes this way.
+            // If any crate in the build turns on serde_json's `arbitrary_precision` feature, a
+            // number with a fraction arrives as a map.
             return match serde_json::Number::deserialize(MapAccessDeserializer::new(entries)) {
                 Ok(number) => self.visit_f64(number.as_f64().unwrap_or(f64::INFINITY)),
                 Err(_) => Err(self.misfit()),
