@@ -1,4 +1,4 @@
-//! Why a body could not be read, and how to tell a client.
+//! The errors of this crate, and the responses that tell a client about them.
 
 mod refusals;
 mod too_large;
@@ -17,10 +17,13 @@ pub use refusals::{
 };
 pub use too_large::{BodyTooLarge, Cap};
 
-/// Any error, boxed: what a body's own error must convert to.
+/// A boxed error of any type. The error of a body that this crate wraps must convert to it.
 pub type BoxError = Box<dyn StdError + Send + Sync>;
 
-/// Why a body could not be read.
+/// The reason why a body could not be read.
+///
+/// [`Error::Body`] means that the wrapped body itself failed. Every other variant is a *limit error*,
+/// which means that this crate rejected the input. Each variant's docs give the HTTP status for it.
 ///
 /// ```
 /// use body_limit::{Error, LimitedBody};
@@ -35,39 +38,40 @@ pub type BoxError = Box<dyn StdError + Send + Sync>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The body was larger than its limit: 413.
+    /// The body was larger than its limit (413).
     #[error(transparent)]
     TooLarge(#[from] BodyTooLarge),
-    /// The body arrived too slowly for the server's pace: 408.
+    /// The body arrived more slowly than the server allows (408).
     #[error(transparent)]
     TooSlow(#[from] TooSlow),
-    /// The server's shared budget had no room for the body: 503.
+    /// The memory that the server allows for all uploads together was used up (503).
     #[error(transparent)]
     OverBudget(#[from] OverBudget),
-    /// The body's Content-Encoding is not accepted: 415.
+    /// The body's `Content-Encoding` is not one that is accepted (415).
     #[error(transparent)]
     UnsupportedEncoding(#[from] UnsupportedEncoding),
-    /// The body is not valid in its Content-Encoding: 400.
+    /// The compressed data is damaged, truncated or followed by other data (400).
     #[error(transparent)]
     Corrupt(#[from] Corrupt),
-    /// The wrapped body failed, for instance because the peer went away: 400.
+    /// The wrapped body failed, for example because the connection was closed (400).
     ///
-    /// If that failure was `http_body_util::Limited` reaching its own limit, 413.
+    /// [`Error::downcast`] gives that body's own error back. If the failure came from an
+    /// `http_body_util::Limited` that reached its own limit, the status is 413.
     #[error("body could not be read")]
     Body(#[source] BoxError),
-    /// A multipart form had more parts than its limit: 413.
+    /// A multipart form had more parts than its limit (413).
     #[error(transparent)]
     TooManyParts(#[from] TooManyParts),
-    /// A multipart form could be split into parts in more than one way: 400.
+    /// A multipart form could be split into parts in more than one way (400).
     #[error(transparent)]
     BadMultipart(#[from] BadMultipart),
-    /// A JSON body had more values than its limit: 413.
+    /// A JSON body had more values than its limit (413).
     #[error(transparent)]
     TooManyValues(#[from] TooManyValues),
 }
 
 impl Error {
-    /// The status with which a server should answer a request whose body failed this way.
+    /// Returns the status that a server should respond with if a request's body fails in this way.
     pub fn status(&self) -> StatusCode {
         match self {
             Self::TooLarge(_) | Self::TooManyParts(_) | Self::TooManyValues(_) => {
@@ -81,10 +85,10 @@ impl Error {
         }
     }
 
-    /// A plain-text response with [this status](Self::status) and this error's message.
+    /// Builds a response that has this error's [status](Self::status), and its message as plain text.
     ///
-    /// A 503 carries `Retry-After`, and a 415 `Accept-Encoding`. The message never repeats the
-    /// client's text or the details of an [`Error::Body`].
+    /// A 503 has a `Retry-After` header, and a 415 has an `Accept-Encoding` header. The message never
+    /// includes text that the client sent, or the details of an [`Error::Body`].
     pub fn to_response(&self) -> Response<Full<Bytes>> {
         let mut response = Response::new(format!("{self}\n").into());
         *response.status_mut() = self.status();
@@ -94,10 +98,11 @@ impl Error {
         response
     }
 
-    /// Looks for any refusal of ours in `error` and its causes. It never gives an [`Error::Body`].
+    /// Looks for any limit error in `error` and its causes. It never returns an [`Error::Body`].
     ///
-    /// It sees as far as [`BodyTooLarge::find`] does. serde_json's error and `#[error(transparent)]`
-    /// hide the error that they hold, so behind those only a size or a count is found.
+    /// It looks inside the same wrappers as [`BodyTooLarge::find`]. Two of them, serde_json's error and
+    /// `#[error(transparent)]`, hide the error that they hold. Inside those, it can find only
+    /// [`Error::TooLarge`], [`Error::TooManyParts`] and [`Error::TooManyValues`].
     ///
     /// ```
     /// use body_limit::{Error, io::LimitedReader};
@@ -111,23 +116,20 @@ impl Error {
         let refusal = causes(error).find_map(|cause| {
             let whole = cause.downcast_ref().and_then(Self::refusal);
             whole
+                .or_else(|| Self::from_variant_type(cause))
                 .or_else(|| cause.downcast_ref().copied().map(Count::refusal))
-                .or_else(|| cause.downcast_ref().copied().map(Self::TooSlow))
-                .or_else(|| cause.downcast_ref().copied().map(Self::OverBudget))
-                .or_else(|| cause.downcast_ref().cloned().map(Self::UnsupportedEncoding))
-                .or_else(|| cause.downcast_ref().copied().map(Self::Corrupt))
-                .or_else(|| cause.downcast_ref().copied().map(Self::BadMultipart))
         });
         refusal.or_else(|| BodyTooLarge::find(error).map(Self::TooLarge))
     }
 
-    /// Takes out the wrapped body's own error, if this is an [`Error::Body`] that holds an `E`.
+    /// Returns the wrapped body's own error, if this is an [`Error::Body`] that holds an `E`.
     ///
-    /// One that was caused by a refusal of ours, from an adapter further in, has become that refusal.
+    /// If the wrapped body failed because of another limit from this crate, the error is that limit
+    /// error and not an [`Error::Body`], so there is nothing to take out.
     ///
     /// # Errors
     ///
-    /// Any other error is given back as it is.
+    /// Returns `self` unchanged in every other case.
     ///
     /// # Examples
     ///
@@ -155,23 +157,8 @@ impl Error {
         headers.entry(name).or_insert(value);
     }
 
-    /// A copy of this error if it is one of our refusals, and not a failure of the wrapped body.
-    pub(crate) fn refusal(&self) -> Option<Self> {
-        Some(match self {
-            Self::TooLarge(error) => Self::TooLarge(*error),
-            Self::TooSlow(error) => Self::TooSlow(*error),
-            Self::OverBudget(error) => Self::OverBudget(*error),
-            Self::UnsupportedEncoding(error) => Self::UnsupportedEncoding(error.clone()),
-            Self::Corrupt(error) => Self::Corrupt(*error),
-            Self::TooManyParts(error) => Self::TooManyParts(*error),
-            Self::BadMultipart(error) => Self::BadMultipart(*error),
-            Self::TooManyValues(error) => Self::TooManyValues(*error),
-            Self::Body(_) => return None,
-        })
-    }
-
-    /// This error for a later read. The wrapped body's own cannot be copied, so it leaves its text, its
-    /// status and its I/O kind.
+    /// Makes a copy of this error for a later read. The wrapped body's own error cannot be copied, so
+    /// it is replaced by one that has the same text, status and I/O kind.
     pub(crate) fn repeated(&self) -> Self {
         self.refusal().unwrap_or_else(|| {
             let stand_in = StandIn {
@@ -179,7 +166,7 @@ impl Error {
                 is_over_limit: is_over_other_limit(self),
             };
             Self::Body(match io_kind(self) {
-                // These ask for another try, and a loop that obeyed would never end.
+                // These kinds tell a reader to try again, so repeating one would make it loop for ever.
                 None | Some(io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock) => {
                     stand_in.into()
                 }
@@ -188,7 +175,8 @@ impl Error {
         })
     }
 
-    /// Wraps the error of an inner body. A refusal by an adapter further in keeps its identity.
+    /// Wraps the error of an inner body. If a limit from this crate caused it, that limit error is
+    /// returned instead, so that nested limits do not turn a 413 into a 400.
     #[cold]
     pub(crate) fn from_body(error: impl Into<BoxError>) -> Self {
         match error.into().downcast::<Self>() {
@@ -198,7 +186,40 @@ impl Error {
     }
 }
 
-/// A limit error gets the kind `FileTooLarge`, `TimedOut` or `InvalidData`, where one of those fits.
+/// Implements the two methods that need a list of the limit errors. The `match` in the first makes the
+/// compiler reject a list that lacks a variant, so [`Error::find`] cannot miss a new one.
+macro_rules! limit_errors {
+    ($($variant:ident),*) => {
+        impl Error {
+            /// Returns a copy of this error if it is a limit error, and `None` if the wrapped body failed.
+            pub(crate) fn refusal(&self) -> Option<Self> {
+                match self {
+                    $(Self::$variant(error) => Some(Self::$variant(Clone::clone(error))),)*
+                    Self::Body(_) => None,
+                }
+            }
+
+            /// Converts `error` if it has the type that one of the variants holds, such as `TooSlow`.
+            fn from_variant_type(error: &(dyn StdError + 'static)) -> Option<Self> {
+                None$(.or_else(|| error.downcast_ref().cloned().map(Self::$variant)))*
+            }
+        }
+    };
+}
+
+limit_errors!(
+    TooLarge,
+    TooSlow,
+    OverBudget,
+    UnsupportedEncoding,
+    Corrupt,
+    TooManyParts,
+    BadMultipart,
+    TooManyValues
+);
+
+/// A limit error gets the kind `FileTooLarge` for a size or a count, `TimedOut` for a slow body,
+/// `InvalidData` for a bad encoding or form, and `Other` for [`Error::OverBudget`].
 ///
 /// An [`Error::Body`] gets the kind of the first `io::Error` among its causes, with one exception.
 /// Many readers take `UnexpectedEof` for a normal end, so that kind is kept only if the wrapped body's
@@ -221,7 +242,7 @@ impl From<Error> for io::Error {
     }
 }
 
-/// What later reads are given for a wrapped body's own error.
+/// The error that later reads are given in place of a wrapped body's own error.
 #[derive(Debug, thiserror::Error)]
 #[error("{text}")]
 struct StandIn {
@@ -246,13 +267,13 @@ fn io_kind(error: &Error) -> Option<io::ErrorKind> {
     (kind != io::ErrorKind::UnexpectedEof || source.is::<io::Error>()).then_some(kind)
 }
 
-/// `error` and everything under it.
+/// Iterates over `error`, its cause, the cause of that, and so on.
 fn causes<'a>(
     error: &'a (dyn StdError + 'static),
 ) -> impl Iterator<Item = &'a (dyn StdError + 'static)> {
     iter::successors(Some(error), |&error| {
         match error.downcast_ref::<io::Error>() {
-            // `io::Error::source` skips the payload.
+            // `io::Error::source` would skip the error that the `io::Error` holds.
             Some(io) => io.get_ref().map(|payload| payload as _),
             None => error.source(),
         }
