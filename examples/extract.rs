@@ -207,11 +207,11 @@ fn untar(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
 
     // tar stops at the first of the two zero blocks that end an archive, or at the end of its input.
     // Reading on to the end also checks gzip's checksum.
-    let mut rest = BufReader::new(archive.into_inner()).bytes().peekable();
-    if rest.peek().is_none() {
+    let mut end = BufReader::new(archive.into_inner()).bytes().peekable();
+    if end.peek().is_none() {
         return Err("the tar is truncated: the zero blocks that mark its end are missing".into());
     }
-    for byte in rest {
+    for byte in end {
         if byte? != 0 {
             return Err(
                 "there is more data, perhaps a second archive, after the end of the tar".into(),

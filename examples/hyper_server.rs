@@ -1,4 +1,5 @@
-//! A plain hyper server, with no tower: a body limit, a header timeout and JSON rejections.
+//! A hyper server that does not use tower. It limits the size and speed of request bodies, has a
+//! timeout for headers, and sends its rejections as JSON.
 //!
 //! ```text
 //! cargo run --features hyper --example hyper_server -- 127.0.0.1:3000
@@ -7,7 +8,7 @@
 use std::io;
 use std::time::Duration;
 
-use body_limit::server::{BodyLimitLayer, RequestBody};
+use body_limit::server::{BodyLimitLayer, Pace, RequestBody};
 use body_limit::{Error, Limit};
 use bytes::Bytes;
 use http::header::{CONTENT_TYPE, HeaderValue};
@@ -22,38 +23,51 @@ use tokio::net::TcpListener;
 
 #[tokio::main]
 async fn main() -> io::Result<()> {
-    let address: String = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
-    let listener: TcpListener = TcpListener::bind(address).await?;
+    let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
+    let listener = TcpListener::bind(address).await?;
     println!("listening on http://{}", listener.local_addr()?);
-    serve(listener, Duration::from_secs(10)).await
+    serve(listener, Duration::from_secs(10)).await;
+    Ok(())
 }
 
-async fn serve(listener: TcpListener, header_timeout: Duration) -> io::Result<()> {
-    let limit: BodyLimitLayer = BodyLimitLayer::new(Limit::kib(64)).on_reject(reject);
+async fn serve(listener: TcpListener, header_timeout: Duration) {
+    let layer = BodyLimitLayer::new(Limit::kib(64))
+        .pace(Pace::standard())
+        .on_reject(reject);
 
-    // A body limit starts where the headers end. Slow headers are for hyper to refuse.
-    let mut server: http1::Builder = http1::Builder::new();
+    // The layer sees a request only once its headers have arrived, so hyper has to time those out.
+    let mut server = http1::Builder::new();
     server
         .timer(TokioTimer::new())
         .header_read_timeout(header_timeout);
 
     loop {
-        let (socket, _) = listener.accept().await?;
-        tokio::spawn(server.serve_connection(TokioIo::new(socket), limit.wrap(service_fn(handle))));
+        match listener.accept().await {
+            Ok((socket, _)) => {
+                let service = layer.wrap(service_fn(handle));
+                tokio::spawn(server.serve_connection(TokioIo::new(socket), service));
+            }
+            // Running out of file descriptors, for example, must not stop the server.
+            Err(error) => {
+                eprintln!("could not accept a connection: {error}");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
     }
 }
 
 async fn handle(request: Request<RequestBody<Incoming>>) -> Result<Response<Full<Bytes>>, Error> {
-    let body: Bytes = request.into_body().bytes().await?;
+    // If the body is too large or too slow, this fails and the layer calls `reject`.
+    let body = request.into_body().bytes().await?;
     Ok(Response::new(
         format!("received {} bytes\n", body.len()).into(),
     ))
 }
 
 fn reject(error: &Error, request: &Parts) -> Response<Full<Bytes>> {
-    eprintln!("refused {} {}: {error}", request.method, request.uri);
-    let json: String = serde_json::json!({ "error": error.to_string() }).to_string();
-    let mut response: Response<Full<Bytes>> = Response::new(json.into());
+    eprintln!("rejected {} {}: {error}", request.method, request.uri);
+    let json = serde_json::json!({ "error": error.to_string() }).to_string();
+    let mut response = Response::new(Full::from(json));
     *response.status_mut() = error.status();
     response
         .headers_mut()

@@ -9,7 +9,7 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, Response, StatusCode, Uri, Version, header, uri::PathAndQuery};
 use axum::routing::get;
-use body_limit::{BoxError, Limit, ReplayBody, buffer_or_pass};
+use body_limit::{BoxError, Limit, buffer_or_pass};
 use tokio::net::TcpListener;
 
 #[tokio::main]
@@ -18,12 +18,12 @@ async fn main() -> Result<(), BoxError> {
     let (Some(address), Some(upstream)) = (arguments.next(), arguments.next()) else {
         return Err("usage: proxy ADDRESS UPSTREAM_URL".into());
     };
-    let listener: TcpListener = TcpListener::bind(address).await?;
+    let listener = TcpListener::bind(address).await?;
     Ok(axum::serve(listener, app(upstream)?).await?)
 }
 
 fn app(upstream: String) -> reqwest::Result<Router> {
-    let client: reqwest::Client = reqwest::Client::builder()
+    let client = reqwest::Client::builder()
         .no_gzip()
         .redirect(reqwest::redirect::Policy::none())
         .build()?;
@@ -36,11 +36,11 @@ async fn proxy(
     State((client, upstream)): State<(reqwest::Client, String)>,
     uri: Uri,
 ) -> Result<Response<Body>, StatusCode> {
-    let path: &str = uri
+    let path = uri
         .path_and_query()
         .map_or("", PathAndQuery::as_str)
         .trim_start_matches('/');
-    let response: reqwest::Response = client
+    let response = client
         .get(format!("{upstream}/{path}"))
         .send()
         .await
@@ -48,14 +48,14 @@ async fn proxy(
     let (mut head, body) = Response::from(response).into_parts();
     head.headers.remove(header::CONNECTION);
     head.headers.remove(header::TRANSFER_ENCODING);
-    // An HTTP/1.0 answer ends by closing, so our client would take a cut body for a whole one.
+    // An HTTP/1.0 response ends when the connection closes, so a truncated body would look complete.
     head.version = Version::default();
-    // Buffering waits for the body, and an event stream would never get through.
+    // Buffering waits for the end of the body, so it would hold up an event stream for ever.
     if !is_text(&head.headers) {
         return Ok(Response::from_parts(head, Body::new(body)));
     }
 
-    let body: ReplayBody<reqwest::Body> = buffer_or_pass(body, Limit::kib(64))
+    let body = buffer_or_pass(body, Limit::kib(64))
         .await
         .map_err(bad_gateway)?;
     let Some(Ok(text)) = body.whole().map(|whole| std::str::from_utf8(whole.data())) else {
@@ -69,7 +69,7 @@ async fn proxy(
     ))
 }
 
-/// Whether this is a document that could be rewritten. One with no type may turn out to be.
+/// Whether the response could be text to rewrite. A response with no `Content-Type` could be.
 fn is_text(headers: &HeaderMap) -> bool {
     let is_document = |label: &str| {
         let name = label.split(';').next().unwrap_or(label).trim();

@@ -1,7 +1,10 @@
-//! Starts a hyper server that takes bodies of up to 1 KiB, and sends it three.
+//! Starts a hyper server that accepts bodies of up to 1 KiB, and sends it three requests.
+//!
+//! This uses `LimitedBody` alone, so it needs no feature. A client that is still sending a large upload
+//! may get a broken pipe instead of the 413. The `hyper_server` example uses the layer, which prevents that.
 
 use std::convert::Infallible;
-use std::net::SocketAddr;
+use std::time::Duration;
 
 use body_limit::{BoxError, Error, Limit, LimitedBody};
 use bytes::Bytes;
@@ -15,8 +18,7 @@ use hyper_util::rt::TokioIo;
 use tokio::net::TcpListener;
 
 async fn read(request: Request<Incoming>) -> Result<Bytes, Error> {
-    let request: Request<LimitedBody<Incoming>> =
-        LimitedBody::from_request(request, Limit::kib(1))?;
+    let request = LimitedBody::from_request(request, Limit::kib(1))?;
     request.into_body().bytes().await
 }
 
@@ -27,37 +29,38 @@ async fn handle(request: Request<Incoming>) -> Result<Response<Full<Bytes>>, Inf
     })
 }
 
+async fn serve(listener: TcpListener) {
+    let server = http1::Builder::new();
+    loop {
+        match listener.accept().await {
+            Ok((socket, _)) => {
+                tokio::spawn(server.serve_connection(TokioIo::new(socket), service_fn(handle)));
+            }
+            // Running out of file descriptors, for example, must not stop the server.
+            Err(error) => {
+                eprintln!("could not accept a connection: {error}");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+}
+
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    let listener: TcpListener = TcpListener::bind("127.0.0.1:0").await?;
-    let address: SocketAddr = listener.local_addr()?;
-    tokio::spawn(async move {
-        while let Ok((socket, _)) = listener.accept().await {
-            let server: http1::Builder = http1::Builder::new();
-            tokio::spawn(server.serve_connection(TokioIo::new(socket), service_fn(handle)));
-        }
-    });
+    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    let url = format!("http://{}", listener.local_addr()?);
+    tokio::spawn(serve(listener));
 
-    let chunks: [Result<Vec<u8>, Infallible>; 2] = [Ok(vec![b'x'; 600]), Ok(vec![b'x'; 600])];
+    let chunks = stream::iter([vec![b'x'; 600], vec![b'x'; 600]].map(std::io::Result::Ok));
     for (name, body) in [
-        ("fits", reqwest::Body::from("hello")),
-        ("declares too much", reqwest::Body::from(vec![b'x'; 2000])),
-        (
-            "grows too large",
-            reqwest::Body::wrap_stream(stream::iter(chunks)),
-        ),
+        ("a small body", reqwest::Body::from("hello")),
+        ("a large Content-Length", vec![b'x'; 2000].into()),
+        ("too many chunks", reqwest::Body::wrap_stream(chunks)),
     ] {
-        let client: reqwest::Client = reqwest::Client::builder().no_proxy().build()?;
-        let response: reqwest::Response = client
-            .post(format!("http://{address}"))
-            .body(body)
-            .send()
-            .await?;
-        println!(
-            "{name}: {}: {}",
-            response.status(),
-            response.text().await?.trim_end()
-        );
+        let client = reqwest::Client::builder().no_proxy().build()?;
+        let response = client.post(&url).body(body).send().await?;
+        let status = response.status();
+        println!("{name}: {status}: {}", response.text().await?.trim_end());
     }
     Ok(())
 }

@@ -1,10 +1,10 @@
-//! An axum server over HTTP/1 and cleartext HTTP/2 that uses every kind of limit.
+//! An axum server that uses every kind of limit. It speaks HTTP/1 and unencrypted HTTP/2.
 //!
 //! ```text
 //! cargo run --release --all-features --example server -- 127.0.0.1:3000
 //! ```
 
-use axum::body::{Body, BodyDataStream, Bytes};
+use axum::body::{Body, Bytes};
 use axum::extract::{Multipart, multipart::MultipartError};
 use axum::http::StatusCode;
 use axum::{Router, routing::post};
@@ -20,22 +20,22 @@ use tokio::net::TcpListener;
 
 #[tokio::main]
 async fn main() -> std::io::Result<()> {
-    let address: String = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
-    let listener: TcpListener = TcpListener::bind(address).await?;
+    let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
+    let listener = TcpListener::bind(address).await?;
     println!("listening on http://{}", listener.local_addr()?);
     axum::serve(listener, app(Budget::new(Limit::mib(32)))).await
 }
 
 fn app(budget: Budget) -> Router {
-    // The API's routes give the layer's rejections the same shape as their own.
-    let problems: BodyLimitLayer = BodyLimitLayer::new(Limit::mib(1)).on_reject(Problem::render);
-    let codings: [Coding; 4] = [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd];
-    let decoding: Decoding = Decoding::new(codings, Limit::mib(1));
+    // On the JSON and form routes, the layer's rejections use the same JSON format as the extractors'.
+    let problems = BodyLimitLayer::new(Limit::mib(1)).on_reject(Problem::render);
+    let codings = [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd];
+    let decoding = Decoding::new(codings, Limit::mib(1));
 
     let form_limits = MultipartLimits::new()
         .field(Limit::kib(64))
         .file(Limit::mib(4));
-    // A route that streams keeps little of its body, so it stays off the budget.
+    // A route that streams keeps little in memory, so its uploads need not count against the budget.
     let streamed = |limit: Limit| BodyLimitLayer::new(limit).without_budget();
 
     Router::new()
@@ -70,17 +70,17 @@ async fn len(body: Bytes) -> String {
 }
 
 async fn count(body: Body) -> Result<String, StatusCode> {
-    let mut chunks: BodyDataStream = body.into_data_stream();
-    let mut total: usize = 0;
+    let mut chunks = body.into_data_stream();
+    let mut total = 0;
     while let Some(chunk) = chunks.next().await {
-        // If a limit tripped, the layer replaces this 400 with the right answer.
+        // If a limit caused the error, the layer replaces this 400 with the status for that limit.
         total += chunk.map_err(|_| StatusCode::BAD_REQUEST)?.len();
     }
     Ok(total.to_string())
 }
 
 async fn parts(mut form: Multipart) -> Result<String, MultipartError> {
-    let mut count: usize = 0;
+    let mut count = 0;
     while let Some(mut part) = form.next_field().await? {
         while part.chunk().await?.is_some() {}
         count += 1;
@@ -91,7 +91,7 @@ async fn parts(mut form: Multipart) -> Result<String, MultipartError> {
 async fn lines(body: Body) -> Result<String, StatusCode> {
     let count = body
         .into_data_stream()
-        .try_fold(0, |count: usize, chunk| async move {
+        .try_fold(0, |count, chunk| async move {
             Ok(count + chunk.iter().filter(|&&byte| byte == b'\n').count())
         });
     Ok(count
@@ -100,9 +100,9 @@ async fn lines(body: Body) -> Result<String, StatusCode> {
         .to_string())
 }
 
-/// Takes an error for the end of the body. The layer corrects its 200.
+/// This handler has a bug: it takes an error for the end of the body. The layer replaces its 200.
 async fn careless(body: Body) -> &'static str {
-    let mut chunks: BodyDataStream = body.into_data_stream();
+    let mut chunks = body.into_data_stream();
     while let Some(Ok(_)) = chunks.next().await {}
     "ok"
 }

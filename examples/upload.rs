@@ -1,4 +1,5 @@
-//! Saves uploads to disk, all or nothing, with a request rate limit for each client in front.
+//! Saves uploads to disk, and leaves no partial file if an upload fails. It also limits how often each
+//! client may send a request.
 //!
 //! ```text
 //! cargo run --features tower --example upload -- 127.0.0.1:3000 uploads
@@ -10,7 +11,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use axum::body::{Body, BodyDataStream};
+use axum::body::Body;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::{Router, routing::put};
@@ -25,10 +26,10 @@ use tower_governor::{GovernorLayer, governor::GovernorConfigBuilder};
 
 #[tokio::main]
 async fn main() -> io::Result<()> {
-    let address: String = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
-    let folder: PathBuf = std::env::args().nth(2).unwrap_or("uploads".into()).into();
+    let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
+    let folder = PathBuf::from(std::env::args().nth(2).unwrap_or("uploads".into()));
     std::fs::create_dir_all(&folder)?;
-    let listener: TcpListener = TcpListener::bind(address).await?;
+    let listener = TcpListener::bind(address).await?;
     println!(
         "saving to {} from http://{}",
         folder.display(),
@@ -38,17 +39,19 @@ async fn main() -> io::Result<()> {
 }
 
 async fn serve(listener: TcpListener, folder: PathBuf, limit: Limit) -> io::Result<()> {
-    // Ten requests at once from one address, then one every six seconds.
+    // Each address may send ten requests at once, and then one every six seconds.
     let rate = GovernorConfigBuilder::default()
         .burst_size(10)
         .period(Duration::from_secs(6))
         .finish()
         .expect("neither setting is zero");
 
-    let app: Router = Router::new()
+    // The rate limiter goes inside the body limit layer, which is added last. That layer then discards
+    // the remainder of a rate-limited upload, so a client that is still sending can read the 429.
+    let app = Router::new()
         .route("/files/{name}", put(save))
-        .layer(BodyLimitLayer::new(limit).pace(Pace::new().idle_timeout(Duration::from_secs(30))))
         .layer(GovernorLayer::new(rate))
+        .layer(BodyLimitLayer::new(limit).pace(Pace::new().idle_timeout(Duration::from_secs(30))))
         .with_state(folder);
     axum::serve(
         listener,
@@ -70,18 +73,18 @@ async fn save(
         ));
     }
 
-    // Every way out of this function but the last, cancellation included, deletes the file.
-    let temporary: NamedTempFile = NamedTempFile::new_in(&folder).map_err(disk)?;
-    let mut file: File = File::from_std(temporary.reopen().map_err(disk)?);
-    let mut chunks: BodyDataStream = body.into_data_stream();
+    // The temporary file is deleted if this function fails or is cancelled before it renames the file.
+    let temporary = NamedTempFile::new_in(&folder).map_err(disk)?;
+    let mut file = File::from_std(temporary.reopen().map_err(disk)?);
+    let mut chunks = body.into_data_stream();
     while let Some(chunk) = chunks.next().await {
         let Ok(chunk) = chunk else {
-            // If a limit tripped, the layer replaces this with a 413 or a 408.
+            // If the upload was too large or too slow, the layer replaces this 400 with a 413 or a 408.
             return Err((StatusCode::BAD_REQUEST, "the upload broke off"));
         };
         file.write_all(&chunk).await.map_err(disk)?;
     }
-    // tokio writes in the background; only `flush` reports that the last write failed.
+    // tokio writes in the background, so only `flush` can report that the last write failed.
     file.flush().await.map_err(disk)?;
     file.sync_all().await.map_err(disk)?;
     temporary

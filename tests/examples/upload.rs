@@ -67,3 +67,21 @@ async fn a_client_that_asks_too_often_gets_429() {
     assert_eq!(statuses[..10], [400; 10]);
     assert!(statuses.contains(&429), "{statuses:?}");
 }
+
+#[tokio::test]
+async fn a_client_that_is_still_uploading_can_read_its_429() {
+    let (folder, (listener, address)) = (TempDir::new().unwrap(), listen().await);
+    let limit = body_limit::Limit::mib(100);
+    tokio::spawn(super::serve(listener, folder.path().into(), limit));
+    for _ in 0..15 {
+        put(address, ".refused", 0, true).await;
+    }
+
+    let body = vec![b'x'; 30_000_000];
+    let mut socket = tokio::net::TcpStream::connect(address).await.unwrap();
+    let head = b"PUT /files/a HTTP/1.1\r\nHost: x\r\nContent-Length: 30000000\r\n\r\n";
+    socket.write_all(head).await.unwrap();
+    support::net::soon(socket.write_all(&body)).await.unwrap();
+    let response = support::net::read_head(&mut socket).await;
+    assert!(response.starts_with("HTTP/1.1 429"), "{response}");
+}
