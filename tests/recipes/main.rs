@@ -4,6 +4,7 @@ mod archive;
 mod blocking;
 mod compressed;
 mod fetch;
+mod hyper_service;
 mod proxy;
 mod responses;
 #[path = "../support/mod.rs"]
