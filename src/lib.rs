@@ -1,56 +1,71 @@
-//! Size limits for HTTP bodies and byte streams, which fail with a typed error instead of cutting
-//! the input short.
+//! Size limits for HTTP bodies and byte streams. Input over a limit fails with a typed error, and is
+//! never silently truncated.
 //!
 //! ```
 //! use body_limit::{Limit, LimitedBody};
 //!
 //! # #[tokio::main] async fn main() {
-//! let body = String::from("hello, world");
+//! let body = String::from("hello, world"); // or any other `http_body::Body`, such as hyper's
 //!
 //! let error = LimitedBody::new(body, Limit::bytes(5)).bytes().await.unwrap_err();
 //! assert_eq!(error.status(), 413);
 //! # }
 //! ```
 //!
-//! # Promises
-//!
-//! 1. **Never silently short.** Input over the limit is an error, never an end of stream. Exactly
-//!    the limit is fine. After the error, every later read gives it again.
-//! 2. **The limit bounds memory**, however the sender frames, compresses or misdeclares the body.
-//! 3. **The client is told.** Behind the server layer, it can read the 413 while still uploading.
-//! 4. **The verdict depends on the bytes**, never on how they were split into frames or packets.
-//! 5. **It is safe to leave on.** A request within its limits is served as it would be without it,
-//!    and [`LimitedBody`] and the I/O adapters allocate nothing for a frame or a read.
-//!
-//! [What is and is not protected](manual::protection) has the details, from zip bombs to slowloris.
-//!
 //! # Where to look
 //!
 //! | To limit | Use | Feature |
 //! |---|---|---|
-//! | Any `http_body::Body` | [`LimitedBody`] | |
-//! | Any `Stream` of chunks | [`LimitedStream`] | `stream` |
-//! | A reader, a writer or a decompressor | [`io::LimitedReader`], [`io::LimitedWriter`] | for async, `tokio` (default) or `futures-io` |
-//! | Several of those under one total | [`Quota`] | the same |
-//! | Each multipart part, NDJSON line, event or gRPC message, or the values in JSON | [`records`] | `records` |
-//! | How much of a body is inspected | [`buffer_or_pass`], [`peek_prefix`], or [`read_prefix`] to drop the rest | |
+//! | Requests to a hyper service | [`server::BodyLimitLayer`] | `hyper` |
+//! | Requests to a tower service, such as tonic's | [`server::BodyLimitLayer`] | `tower` |
 //! | Requests to an axum app | [`axum::protect()`] | `axum` |
-//! | Requests to any tower or hyper service, tonic included | [`server::BodyLimitLayer`] | `tower` or `hyper` |
-//! | The memory of all uploads together | [`server::Budget`] | the same |
-//! | A reqwest response | [`reqwest::ResponseExt`] | `reqwest` |
-//! | A compressed body | [`decode::DecodedBody`], or the layer's [`decode`](server::BodyLimitLayer::decode) | `gzip` (deflate too), `brotli`, `zstd` |
-//! | JSON, forms and queries | [`parse`], and the extractors in [`axum`] | `json`, `form`, `axum` |
+//! | A download with reqwest 0.13 | [`reqwest::ResponseExt`] | `reqwest` |
+//! | A download with reqwest 0.12 | [`reqwest_0_12::ResponseExt`] | `reqwest-0-12` |
+//! | A compressed file or stream | [`decode::DecodedReader`] | `gzip` (which includes deflate), `brotli` or `zstd` |
+//! | A compressed HTTP body | [`decode::DecodedBody`], or the layer's [`decode`](server::BodyLimitLayer::decode) | `gzip`, `brotli` or `zstd` |
+//! | Any `http_body::Body` | [`LimitedBody`] | none |
+//! | Any `Stream` of chunks | [`LimitedStream`] | `stream` |
+//! | A reader or a writer | [`io::LimitedReader`], [`io::LimitedWriter`] | none, or for async I/O `tokio` (the default) or `futures-io` |
+//! | The total of several readers or writers | [`Quota`] | as for a single reader |
+//! | Each line, event, gRPC message or multipart part, or the number of JSON values | [`records`] | `records` |
+//! | How much of a body you inspect | [`buffer_or_pass`], [`peek_prefix`] or [`read_prefix`] | none |
+//! | The memory of all a server's uploads together | [`server::Budget`] | `hyper` or `tower` |
+//! | JSON, forms and query strings as they are parsed | [`parse`], and the extractors in [`axum`] | `json` or `form`, and `axum` for the extractors |
 //!
-//! [`Error::find`] and [`BodyTooLarge::find`] recognise our errors inside another library's. The [`manual`]
-//! has recipes, [stability and the MSRV](manual::stability), and how to move here.
+//! Other libraries often wrap this crate's errors in their own. [`Error::find`] and [`BodyTooLarge::find`]
+//! get them back out.
 //!
-//! The `serde` feature reads a [`Limit`] from configuration, and `tracing` logs the server layer's
-//! rejections. Features only add API.
+//! The `serde` feature lets you read a [`Limit`] from a configuration file, and the `tracing` feature logs
+//! each request that the server layer rejects. A feature only adds to the API, and never changes how other
+//! code behaves.
+//!
+//! The [`manual`] has recipes for [servers](manual::recipes) and [clients](manual::clients), a guide to
+//! [replacing another limiter](manual::migration), and the [minimum Rust version](manual::stability).
+//!
+//! # Promises
+//!
+//! 1. **Nothing is silently truncated.** Input over the limit gives an error, and not an end of stream.
+//!    Input of exactly the limit is accepted. After the error, every later read gives it again.
+//!
+//!    There is one exception. Under the server layer, a loop that ignores 128 errors in a row can be given
+//!    an end of stream, because it would otherwise occupy its thread for ever. This is safe, because the
+//!    layer waits until the handler has been cancelled or has already responded. A request that is over
+//!    its limit still gets the layer's error response, or has its unfinished response aborted.
+//! 2. **The limit bounds memory**, however the sender splits or compresses the body, and whatever
+//!    `Content-Length` it claims.
+//! 3. **The client is told why.** If the server uses the layer, a client can read its 413 even while it is
+//!    still uploading.
+//! 4. **The result depends only on the bytes**, and never on how they were split into chunks or packets.
+//! 5. **It is safe to leave on.** A request within its limits is served as it would be with no limit.
+//!    [`LimitedBody`] and the I/O adapters allocate nothing to pass on a chunk or a read.
+//!
+//! [What is and is not protected](manual::protection) has the details, from zip bombs to slowloris.
 
 #![forbid(unsafe_code)]
 #![warn(unreachable_pub)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
-// Links lead to the items of other features. They are checked with all features, as docs.rs builds.
+// The docs link to items that exist only under other features. Those links are checked in the build
+// for docs.rs, which has all features on.
 #![cfg_attr(not(docsrs), allow(rustdoc::broken_intra_doc_links))]
 
 #[cfg(feature = "axum")]
@@ -72,13 +87,14 @@ pub mod parse;
 mod quota;
 #[cfg(feature = "records")]
 pub mod records;
-// There reqwest wraps the browser's `fetch`, and its response has no `Body`.
+// On these wasm targets, reqwest wraps the browser's `fetch`, and its response has no `Body`.
 #[cfg(all(
     feature = "reqwest",
     not(all(target_arch = "wasm32", any(target_os = "unknown", target_os = "none")))
 ))]
 #[cfg_attr(docsrs, doc(cfg(feature = "reqwest")))]
 pub mod reqwest;
+// reqwest 0.12 does that on every wasm32 target.
 #[cfg(all(feature = "reqwest-0-12", not(target_arch = "wasm32")))]
 #[cfg_attr(docsrs, doc(cfg(feature = "reqwest-0-12")))]
 pub mod reqwest_0_12;

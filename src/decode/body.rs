@@ -16,18 +16,12 @@ use crate::meter::{Meter, accessors};
 use crate::{BoxError, Cap, Error, Limit, LimitedBody};
 
 pin_project_lite::pin_project! {
-    /// A body that undoes its Content-Encoding, with separate caps on wire bytes and decoded bytes.
+    /// An HTTP body that is decompressed as its `Content-Encoding` says, with one limit on the
+    /// compressed bytes and another on the decompressed bytes.
     ///
-    /// It yields frames of at most 64 KiB, then the trailers. It gives way to other tasks as it works,
-    /// and stops working at the limit. Besides those frames it holds only the codec's window and tables.
-    /// A body with no coding passes as it is, under both caps. One with no bytes is an empty body.
-    ///
-    /// [`BodyTooLarge::cap`](crate::BodyTooLarge::cap) says which cap was hit. A stream that is
-    /// damaged, cut off or followed by other data ends in [`Error::Corrupt`]. A checksum comes last,
-    /// so frames are not to be trusted until the body has ended. One that is damaged where it crosses
-    /// a cap can fail for either reason. Every error is repeated by later reads.
-    /// [`limit`](Self::limit), [`used`](Self::used) and [`remaining`](Self::remaining) are in
-    /// decoded bytes.
+    /// A body that is not compressed passes unchanged, and both limits apply to it. A body with no bytes
+    /// at all is an empty body, whatever its `Content-Encoding` says. For a file, use
+    /// [`DecodedReader`](super::DecodedReader) instead.
     ///
     /// ```
     /// # #[cfg(not(feature = "gzip"))] fn main() {}
@@ -46,6 +40,24 @@ pin_project_lite::pin_project! {
     /// assert_eq!(request.into_body().bytes().await?, "hello");
     /// # Ok(()) }
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// A read fails with [`Error::TooLarge`] if the body is over a limit, and
+    /// [`BodyTooLarge::cap`](crate::BodyTooLarge::cap) says which one. It fails with [`Error::Corrupt`] if
+    /// the data is damaged, truncated or followed by other data. If the damage is just where the data
+    /// crosses a limit, you can get either error. Later reads give the same error again.
+    ///
+    /// A checksum comes after the data that it covers, so do not trust the data until the body has ended.
+    ///
+    /// # Memory and time
+    ///
+    /// The body yields frames of at most 64 KiB, and then any trailers. Besides those frames, it holds
+    /// only the decoder's tables and its window, whose size is given under [`Coding`](super::Coding). It
+    /// gives other tasks a turn as it works, and it stops decompressing as soon as it is over the limit.
+    ///
+    /// [`limit`](Self::limit), [`used`](Self::used) and [`remaining`](Self::remaining) count decompressed
+    /// bytes.
     #[derive(Debug)]
     #[must_use = "a body does nothing until it is read"]
     pub struct DecodedBody<B> {
@@ -56,15 +68,17 @@ pin_project_lite::pin_project! {
 }
 
 impl<B: Body> DecodedBody<B> {
-    /// Decodes the body of `request`, of which at most `wire_limit` bytes are read.
+    /// Wraps the body of `request`. `wire_limit` limits the compressed bytes, and `decoding` has the
+    /// limit on the decompressed bytes.
     ///
-    /// Headers that describe the encoded bytes are removed: Content-Encoding, Content-Length and the
-    /// digests. A request with no body is left as it is.
+    /// If the body is compressed, this removes the headers that describe the compressed bytes:
+    /// `Content-Encoding`, `Content-Length` and the digest headers. A request with no body is unchanged.
     ///
     /// # Errors
     ///
-    /// [`Error::TooLarge`] if the request declares too much, or [`Error::UnsupportedEncoding`] for a
-    /// coding that `decoding` does not accept, or for more than one.
+    /// Returns [`Error::TooLarge`] if the `Content-Length` is over the limit. Returns
+    /// [`Error::UnsupportedEncoding`] if `Content-Encoding` names a coding that `decoding` does not
+    /// accept, or names more than one.
     pub fn from_request(
         request: Request<B>,
         wire_limit: impl Into<Limit>,
@@ -76,13 +90,14 @@ impl<B: Body> DecodedBody<B> {
         Ok(Request::from_parts(head, body))
     }
 
-    /// Does for a response what [`from_request`](Self::from_request) does for a request.
+    /// Wraps the body of `response`, in the same way as [`from_request`](Self::from_request).
     ///
-    /// A 1xx, 204 or 304 response, or the empty answer to a HEAD request, is left as it is.
+    /// A 1xx, 204 or 304 response and the response to a HEAD request have no body, so their headers are
+    /// neither checked nor changed.
     ///
     /// # Errors
     ///
-    /// As for [`from_request`](Self::from_request).
+    /// Returns the same errors as [`from_request`](Self::from_request).
     pub fn from_response(
         response: Response<B>,
         wire_limit: impl Into<Limit>,
@@ -95,7 +110,7 @@ impl<B: Body> DecodedBody<B> {
         Ok(Response::from_parts(head, body))
     }
 
-    /// `headers` is `None` if they do not describe `body`.
+    /// `headers` is `None` if the message has no body, whatever its headers say.
     fn new(
         headers: Option<&mut HeaderMap>,
         body: B,
@@ -121,20 +136,21 @@ impl<B: Body> DecodedBody<B> {
         })
     }
 
-    /// Decodes the rest of the body into one buffer, as [`LimitedBody::bytes`] does.
+    /// Decompresses the remainder of the body into one buffer, with the memory bound of
+    /// [`LimitedBody::bytes`].
     ///
-    /// Cancel safety: dropping the future drops the body and all that was read.
+    /// Cancel safety: dropping the future drops the body and everything that was read.
     ///
     /// # Errors
     ///
-    /// [`Error::TooLarge`] over any cap, [`Error::Corrupt`] for a bad stream, or [`Error::Body`] if
-    /// the wrapped body fails.
+    /// Returns [`Error::TooLarge`] if the body is over any of its limits, [`Error::Corrupt`] if it cannot
+    /// be decompressed, and [`Error::Body`] if the wrapped body fails.
     pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>>
     where
         B::Error: Into<BoxError>,
     {
-        let room = self.remaining();
-        collect(self, room, |_, whole| whole.into_data())
+        let max_bytes = self.remaining();
+        collect(self, max_bytes, |_, whole| whole.into_data())
     }
 }
 

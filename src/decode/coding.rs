@@ -1,4 +1,4 @@
-//! The codings, and the headers that speak of them.
+//! The compression formats, and reading them from `Content-Encoding`.
 
 use http::HeaderMap;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
@@ -9,27 +9,36 @@ use crate::body::encoded::says_encoded;
 /// The names that [`Coding::NAMES`] has with every feature on.
 const ALL_NAMES: [&str; 6] = ["gzip", "x-gzip", "deflate", "x-deflate", "br", "zstd"];
 
-/// A content coding that can be decoded. Each is there under its own feature.
+/// A compression format that this crate can decode. Each variant needs its feature.
+///
+/// A decoder keeps a *window* of its recent output in memory, because later input can refer back to it.
+/// The compressed data chooses the size of that window, so each format has a limit on it. Data that asks
+/// for more fails with [`Cap::Window`](crate::Cap::Window).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Coding {
-    /// `gzip` or `x-gzip`, in any number of members. The window is 32 KiB.
+    /// gzip, which HTTP calls `gzip` or `x-gzip`. The data may be several gzip streams (*members*) joined
+    /// together. The window is 32 KiB.
     #[cfg(feature = "gzip")]
     Gzip,
-    /// `deflate` or `x-deflate`, with or without the zlib wrapper. The window is 32 KiB.
+    /// Deflate, with or without the zlib wrapper, which HTTP calls `deflate` or `x-deflate`. It needs the
+    /// `gzip` feature. The window is 32 KiB.
     #[cfg(feature = "gzip")]
     Deflate,
-    /// `br`, with a window of up to the standard 16 MiB. No more of it is allocated than 256 KiB or
-    /// twice the decoded limit.
+    /// Brotli, which HTTP calls `br`. The window may be up to the standard 16 MiB. The decoder allocates
+    /// at most twice the limit on the output for it, or 256 KiB if that is more.
     #[cfg(feature = "brotli")]
     Brotli,
-    /// `zstd`, in any number of frames, with a window of up to 8 MiB (RFC 9659).
+    /// Zstandard, which HTTP calls `zstd`. The data may be several zstd frames joined together.
+    ///
+    /// In an HTTP body, the window may be up to 8 MiB (RFC 9659). [`DecodedReader`](super::DecodedReader)
+    /// also accepts a window as large as its limit, up to 128 MiB.
     #[cfg(feature = "zstd")]
     Zstd,
 }
 
 impl Coding {
-    /// Each coding with its names, the registered one first.
+    /// Each coding with its names in HTTP. The registered name comes first.
     pub(super) const NAMES: &[(Self, &[&str])] = &[
         #[cfg(feature = "gzip")]
         (Self::Gzip, &["gzip", "x-gzip"]),
@@ -63,10 +72,10 @@ pub(super) enum Codings {
     #[default]
     Identity,
     Known(Coding),
-    /// One whose feature is off. It is treated as one that is not accepted, so that another crate
-    /// changes nothing by turning that feature on.
+    /// A coding whose feature is off. It is treated like a known coding that is not accepted, so that
+    /// nothing changes if another crate turns that feature on.
     LeftOut,
-    /// One that no feature decodes, or more than one.
+    /// A coding that no feature decodes, or a list of several codings.
     Other,
 }
 
@@ -88,13 +97,13 @@ impl ContentEncoding {
         self.codings == Codings::Identity
     }
 
-    /// Whether no `Decoding` accepts it.
+    /// Whether every `Decoding` would reject it, whichever codings it accepts.
     #[cfg(any(feature = "tower", feature = "hyper"))]
     pub(crate) fn is_undecodable(self) -> bool {
         self.codings == Codings::Other
     }
 
-    /// Reads the header, and removes those that will not hold for the decoded body.
+    /// Reads `Content-Encoding`, and removes the headers that would be wrong for the decompressed body.
     pub(crate) fn take(headers: &mut HeaderMap) -> Self {
         let mut encoding = Self::default();
         for name in content_codings(headers) {

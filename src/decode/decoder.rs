@@ -1,4 +1,4 @@
-//! The decoded side of a body: its cap, and errors that repeat.
+//! Decodes an HTTP body's frames, limits the output, and repeats an error on later reads.
 
 use std::task::{Context, Poll, ready};
 
@@ -13,7 +13,7 @@ use crate::body::PolledFrame;
 use crate::meter::Meter;
 use crate::{Cap, Error};
 
-/// The decoding of one body. Capping the wire bytes is up to the source of its frames.
+/// The state of decoding one body. The source of its frames has to limit the compressed bytes.
 #[derive(Debug)]
 pub(crate) struct Decoder {
     pub(crate) decoding: Decoding,
@@ -24,7 +24,7 @@ pub(crate) struct Decoder {
 
 #[derive(Debug)]
 enum State {
-    /// There is no coding, so frames pass as they are.
+    /// The body is not compressed, so its frames pass unchanged.
     Passing,
     Decoding(Stream),
     /// The source has ended.
@@ -33,7 +33,7 @@ enum State {
 }
 
 impl Decoder {
-    /// Whether `encoding` is accepted is for the caller to check, before the first read.
+    /// The caller must check that `encoding` is accepted before the first read.
     pub(crate) fn new(encoding: ContentEncoding, decoding: Decoding, declared: u64) -> Self {
         Self {
             decoding,
@@ -48,7 +48,7 @@ impl Decoder {
         }
     }
 
-    /// Takes the ratio from `decoding`, and `limit` as the decoded cap.
+    /// Changes to the ratio in `decoding`, and to `limit` as the limit on the output.
     #[cfg(any(feature = "tower", feature = "hyper"))]
     pub(crate) fn set_caps(
         &mut self,
@@ -90,7 +90,7 @@ impl Decoder {
         })
     }
 
-    /// Whether the source's own hints hold for the decoded body.
+    /// Whether the source's `size_hint` and `is_end_stream` are also true of the decoded body.
     pub(crate) fn is_transparent(&self) -> bool {
         matches!(self.state, State::Passing | State::Ended)
     }

@@ -1,4 +1,4 @@
-//! What to decode, and how much of it.
+//! The settings for decompressing HTTP bodies.
 
 use http::HeaderValue;
 
@@ -6,10 +6,13 @@ use super::coding::Codings;
 use super::{Coding, ContentEncoding};
 use crate::{Error, Limit, UnsupportedEncoding};
 
-/// The codings to accept, and the caps on what they decode to.
+/// Says which compressed HTTP bodies to accept, and how large they may be after decompression.
 ///
-/// Only the codings named here are decoded, whatever features other crates turn on. A body with no
-/// coding is always accepted, under the same caps. The cap on wire bytes is given where this is used.
+/// Only the codings that you name here are decoded, whichever features other crates turn on. A body that
+/// is not compressed is always accepted, under the same limit.
+///
+/// The limit on the compressed bytes is not part of this. It is an argument of
+/// [`DecodedBody::from_request`](super::DecodedBody::from_request), or the server layer's own limit.
 ///
 /// ```
 /// # #[cfg(all(feature = "gzip", feature = "zstd"))] {
@@ -32,7 +35,7 @@ pub struct Decoding {
 }
 
 impl Decoding {
-    /// Accepts `codings`, and at most `limit` decoded bytes.
+    /// Accepts bodies in any of `codings` that are at most `limit` bytes after decompression.
     pub fn new(codings: impl IntoIterator<Item = Coding>, limit: impl Into<Limit>) -> Self {
         Self {
             codings: codings
@@ -44,29 +47,31 @@ impl Decoding {
         }
     }
 
-    /// Also refuses a body once it has decoded to more than `ratio` times its size on the wire.
-    /// Off by default.
+    /// Also rejects a body once its output is more than `ratio` times its compressed size. This is off
+    /// by default.
     ///
-    /// The first 64 KiB are exempt, since small honest bodies can compress very well. A body that
-    /// does not declare its size must also keep to the ratio up to each 16 KiB of wire bytes, so that
-    /// a bomb is stopped early. How a body is split into frames makes no difference.
+    /// The first 64 KiB of output are exempt, because small bodies can compress very well. If the body
+    /// has no `Content-Length`, the ratio is also checked for the input so far, in steps of 16 KiB, so
+    /// that a zip bomb is stopped early. How the body is split into frames makes no difference.
     pub const fn max_ratio(mut self, ratio: u32) -> Self {
         self.max_ratio = Some(ratio);
         self
     }
 
-    /// Accepts two kinds of untidiness that other clients accept in a download. Off by default.
+    /// Accepts two mistakes that some servers make and other clients tolerate. This is off by default.
     ///
-    /// - Zero bytes and line ends after the compressed stream. They count against the wire cap.
-    /// - A Content-Encoding label that is no coding, such as `none` or `UTF-8`. It is ignored.
+    /// - Zero bytes and line ends may follow the compressed data. They count towards the limit on the
+    ///   compressed bytes.
+    /// - `Content-Encoding` may have a value that is not a coding, such as `none` or `UTF-8`. That value
+    ///   is ignored.
     ///
-    /// Other trailing data, damage, and a real coding that is not accepted are still errors.
+    /// Any other trailing data, damaged data, and a real coding that is not accepted are still errors.
     pub const fn lenient(mut self) -> Self {
         self.lenient = true;
         self
     }
 
-    /// The accepted codings, as a value for `Accept-Encoding`.
+    /// Returns the accepted codings, as a value for the `Accept-Encoding` header.
     #[allow(clippy::missing_panics_doc, reason = "the names are constants")]
     pub fn accept_encoding(&self) -> HeaderValue {
         let accepted = Coding::NAMES
@@ -79,7 +84,7 @@ impl Decoding {
         HeaderValue::try_from(names.join(", ")).expect("coding names are tokens")
     }
 
-    /// Refuses an encoding that is not accepted.
+    /// Fails if `encoding` is not accepted.
     pub(crate) fn check(&self, encoding: ContentEncoding) -> Result<(), Error> {
         let labels_pass = self.lenient || !encoding.has_stray_label;
         match encoding.codings {

@@ -1,15 +1,17 @@
-//! The cap on the compression ratio, judged by the bytes alone and not by when they came.
+//! The limit on the compression ratio. Its result depends only on the bytes, and not on how they were
+//! split into frames.
 
 use crate::{BodyTooLarge, Cap, Limit};
 
-/// A body of unknown size is judged as if it ended at the next multiple of this.
+/// Input of unknown size is checked as if it ended at the next multiple of this size.
 const BLOCK: u64 = 16 * 1024;
+/// This much output is allowed whatever the ratio is.
 const EXEMPT: Limit = Limit::kib(64);
 
-/// Where the codec has got to in the wire bytes.
+/// How far the codec has read in the compressed input.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Position {
-    /// Zero if the size is not known.
+    /// The `Content-Length`, or zero if the size is not known.
     declared: u64,
     consumed: u64,
     /// The end of the block that the codec is being fed from.
@@ -25,8 +27,9 @@ impl Position {
         }
     }
 
-    /// How much the codec may be fed. It gets nothing of the next block while it `has_more` output
-    /// from this one, so each byte of output belongs to the same block however the body was split.
+    /// Returns how much input the codec may be given. While it `has_more` output from this block, it
+    /// gets none of the next block. Each byte of output is therefore checked against the same block,
+    /// however the input was split.
     pub(super) fn allowance(&mut self, has_more: bool) -> usize {
         if self.consumed >= self.block_end && !has_more {
             self.block_end = (self.consumed / BLOCK + 1) * BLOCK;
@@ -43,7 +46,7 @@ impl Position {
         self.consumed += read as u64;
     }
 
-    /// The wire bytes that output so far is held against.
+    /// The compressed size that the output so far is compared with.
     pub(super) fn size_so_far(&self) -> u64 {
         match self.declared {
             0 => self.block_end,
@@ -56,7 +59,8 @@ impl Position {
     }
 }
 
-/// Refuses `decoded` bytes from `wire` bytes. If `cap` is lower, that is left to be the one named.
+/// Fails if `decoded` bytes of output are too many for `wire` bytes of input. If the limit on the
+/// output, `cap`, is lower than what the ratio allows, this passes, so that the error names that limit.
 pub(super) fn check(ratio: u32, wire: u64, decoded: u64, cap: Limit) -> Result<(), BodyTooLarge> {
     let allowed = Limit::bytes(wire.saturating_mul(ratio.into())).max(EXEMPT);
     if allowed < cap && decoded > allowed.as_u64() {

@@ -1,4 +1,4 @@
-//! Drives a codec over a stream of frames.
+//! The decoding loop, which `DecodedBody`, `DecodedReader` and the server layer share.
 
 use std::task::{Context, Poll, ready};
 
@@ -13,12 +13,14 @@ use crate::body::PolledFrame;
 use crate::meter::Meter;
 use crate::{Corrupt, Error, Limit};
 
-/// The bounds of the output buffer, which grows with the body, and so the largest frame.
+/// The output buffer starts at the first size and grows with the body. The second size is its maximum,
+/// and so also the size of the largest frame.
 const MIN_BUFFER: usize = 4 * 1024;
 const MAX_FRAME: usize = 64 * 1024;
-/// The most input for one call of the codec. Input that decodes to nothing is work too.
+/// The most input for one call of the codec. Input takes time even if it decodes to nothing.
 const MAX_INPUT: usize = 64 * 1024;
-/// Work is counted in bytes in and out, plus a flat cost for each step.
+/// The loop gives other tasks a turn after `WORK_PER_YIELD`. Work is counted as the bytes read and
+/// written, plus this cost for each step.
 const STEP_COST: usize = 1024;
 const WORK_PER_YIELD: usize = 256 * 1024;
 /// The most input that is kept in case the limit is raised.
@@ -28,20 +30,20 @@ const MAX_HISTORY: usize = 256 * 1024;
 pub(super) struct Stream {
     coding: Coding,
     origin: Origin,
-    /// Made when the first byte comes.
+    /// The codec is made when the first byte arrives.
     codec: Option<Box<dyn Codec>>,
     input: Bytes,
     /// Zeroed space that frames are split from. It is used again once they have been dropped.
     output: BytesMut,
     /// Whether the codec may have output to give without more input.
     has_more: bool,
-    /// Whether padding has followed the stream, after which nothing else may.
+    /// Whether padding has followed the stream. After that, only more padding is allowed.
     padded: bool,
     position: Position,
     work: usize,
-    /// What the codec has read, while it may have to start again under a higher limit.
+    /// A copy of the input so far. It is kept while the codec may have to restart under a higher limit.
     history: Option<Vec<u8>>,
-    /// Output that was passed on before the codec started again.
+    /// How much output was already passed on before the codec restarted, and must be skipped this time.
     repeated: u64,
 }
 
@@ -62,10 +64,11 @@ impl Stream {
         }
     }
 
-    /// Prepares for a new `limit` after `decoded` bytes, and returns as much of it as is possible.
+    /// Changes to a new `limit` after `decoded` bytes of output, and returns the limit that now applies.
     ///
-    /// Middleware can read the start of a body before a route raises its limit. A codec that relied
-    /// on the old limit then starts again.
+    /// Middleware can read the start of a body before a route raises its limit. A codec that sized its
+    /// window for the old limit then restarts from `history`. If too much has been read for that, the
+    /// result is the largest limit that the codec can still serve.
     #[cfg(any(feature = "tower", feature = "hyper"))]
     pub(super) fn change_limit(&mut self, limit: Limit, decoded: u64) -> Limit {
         match (self.codec.as_deref().map(Codec::reach), &mut self.history) {
@@ -131,7 +134,8 @@ impl Stream {
         codec.map_or(self.origin.may_be_empty(), Codec::is_complete)
     }
 
-    /// Says whether there was any to skip. It does not count as read, so it earns nothing by the ratio.
+    /// Skips padding after the stream, and returns whether there was any. Padding does not count as input
+    /// for the ratio, or a sender could add some to be allowed more output.
     fn skip_padding(&mut self) -> Result<bool, Error> {
         if self.input.is_empty() || !self.codec.as_deref().is_some_and(Codec::is_complete) {
             return Ok(false);
@@ -185,7 +189,7 @@ impl Stream {
         Ok(self.output.split_to(written - repeated).freeze())
     }
 
-    /// Sees to the output buffer, and says how much of it the codec may fill.
+    /// Renews the output buffer if it is nearly used up, and returns how much of it the codec may fill.
     fn make_space(&mut self, meter: &Meter) -> usize {
         if self.output.len() < MIN_BUFFER / 2 {
             let size = meter
@@ -194,7 +198,7 @@ impl Stream {
                 .clamp(MIN_BUFFER as u64, MAX_FRAME as u64);
             renew(&mut self.output, size as usize);
         }
-        // One byte past the limit is enough to know, so the codec is given no space for more.
+        // One byte past the limit shows that the output is too large, so the codec gets no space for more.
         meter.fit(self.output.len() - 1) + 1
     }
 }

@@ -1,4 +1,4 @@
-//! The reasons, other than its size, for which a body is refused.
+//! The limit errors other than `BodyTooLarge`.
 
 use std::time::Duration;
 
@@ -6,7 +6,8 @@ use http::HeaderValue;
 
 use crate::{Error, Limit};
 
-/// The rule of the server's pace that a body broke.
+/// The error for a body that arrived too slowly. It says which rule the body broke, out of those that
+/// the server set with a [`Pace`](crate::server::Pace).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TooSlow {
@@ -21,7 +22,8 @@ pub enum TooSlow {
     Deadline(Duration),
 }
 
-/// The bodies of the requests in flight had used up the server's budget.
+/// The error for a request that did not fit in the server's [`Budget`](crate::server::Budget), which is
+/// the memory limit that all the uploads in progress share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("request bodies in flight are at the server's limit of {limit}; try again later")]
 pub struct OverBudget {
@@ -30,22 +32,23 @@ pub struct OverBudget {
 }
 
 impl OverBudget {
-    /// The size of the budget.
+    /// Returns the size of the whole budget.
     pub const fn limit(&self) -> Limit {
         self.limit
     }
 
-    /// How long the client is asked to wait.
+    /// Returns how long the `Retry-After` header asks the client to wait.
     pub const fn retry_after(&self) -> Duration {
         Duration::from_secs(self.retry_after_secs)
     }
 }
 
-/// The body has a content coding that is not accepted, or more than one coding.
+/// The error for a body whose `Content-Encoding` is not accepted, or names more than one coding.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{problem}; use exactly one of: {}", String::from_utf8_lossy(accepted.as_bytes()))]
 pub struct UnsupportedEncoding {
-    /// Both are thin pointers, to keep `Error`, which travels with every frame, small.
+    /// Both fields are thin pointers. That keeps `Error` small, which matters because every read
+    /// returns a `Result` that has space for one.
     pub(crate) accepted: Box<HeaderValue>,
     problem: &'static &'static str,
 }
@@ -77,52 +80,53 @@ impl UnsupportedEncoding {
         }
     }
 
-    /// The codings that are accepted, as a value for `Accept-Encoding`.
+    /// Returns the codings that are accepted, as a value for the `Accept-Encoding` header.
     pub fn accepted(&self) -> &HeaderValue {
         &self.accepted
     }
 }
 
-/// What is wrong with a compressed body.
+/// The error for a compressed body or file that cannot be decompressed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Corrupt {
-    /// The data is not in the coding that it claims, or fails its checksum.
+    /// The data is damaged, fails its checksum, or is not in the expected format.
     #[error("compressed body is corrupt, or not in its declared Content-Encoding")]
     Invalid,
-    /// The body ended before the compressed stream did.
+    /// The data is truncated: the input ended in the middle of the compressed stream.
     #[error("compressed body is cut off")]
     CutOff,
-    /// The body went on after the compressed stream ended.
+    /// There is more input after the end of the compressed stream.
     #[error("compressed body has trailing data")]
     TrailingData,
 }
 
-/// A `multipart/form-data` body has more parts than are allowed.
+/// The error for a `multipart/form-data` body that has more parts than are allowed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("multipart form has more parts than the limit of {}", self.limit())]
 pub struct TooManyParts(#[source] Count);
 
 impl TooManyParts {
-    /// The most parts that are allowed.
+    /// Returns the largest number of parts that is allowed.
     pub const fn limit(&self) -> usize {
         self.0.limit()
     }
 }
 
-/// A JSON body has more values than are allowed.
+/// The error for a JSON body that has more values than are allowed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("JSON has more values than the limit of {}", self.limit())]
 pub struct TooManyValues(#[source] Count);
 
 impl TooManyValues {
-    /// The most values that are allowed.
+    /// Returns the largest number of values that is allowed.
     pub const fn limit(&self) -> usize {
         self.0.limit()
     }
 }
 
-/// The limit on a count, offered as its refusal's source for the reason that `Excess` gives.
+/// The limit inside a `TooManyParts` or a `TooManyValues`. They return it as their `source`, so that
+/// `Error::find` can see it through a wrapper that hides them. `Excess` does the same for `BodyTooLarge`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the count may not exceed {}", self.limit())]
 #[allow(dead_code, reason = "only some features count")]
@@ -145,32 +149,34 @@ impl Count {
     }
 }
 
-/// Why it is not certain where the parts of a `multipart/form-data` body begin and end.
+/// The error for a `multipart/form-data` body whose parts cannot be checked, because different parsers
+/// could disagree about where the parts begin and end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum BadMultipart {
-    /// Content-Type has no `boundary` parameter.
+    /// The `Content-Type` has no `boundary` parameter.
     #[error("multipart Content-Type has no boundary parameter")]
     NoBoundary,
-    /// Content-Type has several that differ.
+    /// The `Content-Type` has several `boundary` parameters with different values.
     #[error("multipart Content-Type has more than one boundary parameter")]
     SeveralBoundaries,
-    /// The boundary is empty, over 128 bytes or not ASCII, or has an escape or a stray quote, comma or
-    /// space.
+    /// The boundary is empty, longer than 128 bytes or not ASCII. Or it contains a backslash escape, a
+    /// stray quote, or an unquoted comma or space.
     #[error(
         "multipart boundary must be 1 to 128 plain characters, quoted if it has a space or comma"
     )]
     InvalidBoundary,
-    /// There are Content-Type lines that differ.
+    /// The request has several `Content-Type` headers with different values.
     #[error("multipart form has more than one Content-Type")]
     SeveralContentTypes,
-    /// A part has no headers, so not the Content-Disposition that it needs.
+    /// A part has no headers, although every part needs a `Content-Disposition`.
     #[error("multipart part has no headers")]
     PartWithoutHeaders,
-    /// A boundary follows a part's blank line with no line end of its own.
+    /// A boundary comes directly after the blank line that ends a part's headers. Even an empty part
+    /// needs another line end before the boundary.
     #[error("multipart part has no line end between its data and the next boundary")]
     PartWithoutEnd,
-    /// The first boundary is followed by LF alone, which only some parsers take for a line end.
+    /// The first boundary is followed by LF instead of CRLF. Only some parsers accept that as a line end.
     #[error("multipart form has lines that end in LF, and needs CRLF")]
     BareLineFeed,
 }

@@ -11,9 +11,10 @@ use http_body_util::Full;
 use super::causes;
 use crate::{Error, Limit};
 
-/// The input was larger than its limit: in HTTP, 413 Payload Too Large.
+/// The error for input that is larger than its limit. In HTTP, that is 413 Payload Too Large.
 ///
-/// Libraries wrap this error in their own on its way to you; [`BodyTooLarge::find`] gets it back.
+/// Other libraries often wrap this error in their own before it reaches you. [`BodyTooLarge::find`]
+/// gets it back out.
 ///
 /// ```
 /// use body_limit::{BodyTooLarge, Limit, io::LimitedReader};
@@ -29,33 +30,33 @@ use crate::{Error, Limit};
 #[doc(alias("Payload Too Large", "413", "LengthLimitError"))]
 pub struct BodyTooLarge(Excess);
 
-/// Which cap a [`BodyTooLarge`] is about.
+/// Says which limit a [`BodyTooLarge`] exceeded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Cap {
-    /// The size of a body or stream, where nothing is being decoded.
+    /// The size of a body or stream that is not being decompressed.
     Size,
-    /// The size of a body before decoding.
+    /// The size of the input before decompression, as it is "on the wire".
     Wire,
-    /// The size of a body after decoding.
+    /// The size of the output after decompression.
     Decoded,
-    /// The ratio of decoded bytes to wire bytes.
+    /// The ratio of the decompressed size to the compressed size.
     Ratio,
-    /// The memory that a compressed stream asks its decoder to keep.
+    /// The window, which is the memory that a compressed stream asks its decoder to keep.
     Window,
-    /// The whole of a server's budget for the bodies in flight.
+    /// The memory that a server allows for all uploads together. This one body is larger than all of it.
     Budget,
-    /// One line.
+    /// The size of one line.
     Line,
-    /// One server-sent event.
+    /// The size of one server-sent event.
     Event,
-    /// One gRPC message.
+    /// The size of one gRPC message.
     Message,
     /// The headers of one part of a multipart form.
     PartHead,
-    /// One part of a multipart form that has no filename.
+    /// The size of one multipart part that has no filename.
     Field,
-    /// One part of a multipart form that has a filename.
+    /// The size of one multipart part that has a filename.
     File,
     /// The text before the first part of a multipart form.
     Preamble,
@@ -66,7 +67,7 @@ pub enum Cap {
 }
 
 impl BodyTooLarge {
-    /// An error for input over `limit`, such as one to test a hook with.
+    /// Makes an error for input that is over `limit`. Use it in tests, or for a check of your own.
     pub fn new(limit: impl Into<Limit>, cap: Cap) -> Self {
         Self(Excess {
             limit: limit.into(),
@@ -75,26 +76,28 @@ impl BodyTooLarge {
         })
     }
 
-    /// The same error, for input that [declared](Self::declared) `size` bytes. Zero means none.
+    /// Sets the size that the input [announced](Self::declared). A `size` of zero means that it announced none.
     #[must_use]
     pub const fn with_declared(mut self, size: u64) -> Self {
         self.0.declared = NonZeroU64::new(size);
         self
     }
 
-    /// The limit that was exceeded. For [`Cap::Ratio`], the decoded size that the ratio allowed.
+    /// Returns the limit that was exceeded. For [`Cap::Ratio`], it is the decompressed size that the
+    /// ratio allowed.
     pub const fn limit(&self) -> Limit {
         self.0.limit
     }
 
-    /// The size that Content-Length or a size hint announced, if that is what got the body refused.
+    /// Returns the `Content-Length` or the body's size hint, if the body was rejected because of that.
+    /// Returns `None` if the body was rejected because too many bytes arrived.
     ///
-    /// A Content-Length too large for a `u64` gives `u64::MAX`.
+    /// A `Content-Length` that is too large for a `u64` gives `u64::MAX`.
     pub fn declared(&self) -> Option<u64> {
         self.0.declared.map(NonZeroU64::get)
     }
 
-    /// Which cap was exceeded.
+    /// Returns which kind of limit was exceeded.
     pub const fn cap(&self) -> Cap {
         self.0.cap
     }
@@ -114,13 +117,13 @@ impl BodyTooLarge {
 
     /// Looks for this error in `error` and its causes, at any depth.
     ///
-    /// It sees through boxes, [`io::Error`], `#[error(transparent)]`, and the errors of hyper, axum,
+    /// It looks inside boxes, [`io::Error`], `#[error(transparent)]`, and the errors of hyper, axum,
     /// reqwest and serde_json. For a `Box<dyn Error>` or an `anyhow::Error`, pass `&*error`.
-    /// [`Error::find`](crate::Error::find) finds our other refusals too.
+    /// [`Error::find`] also finds this crate's other limit errors.
     ///
-    /// When a body is *sent* over HTTP/2, hyper drops its error and reports only a reset, so there is
-    /// nothing to find. A proxy that forwards uploads should use the server layer, which answers 413
-    /// whatever the handler makes of that reset.
+    /// If a body fails while hyper is *sending* it over HTTP/2, hyper discards the error and reports only
+    /// a reset, so there is nothing to find. A proxy that forwards uploads should therefore use the server
+    /// layer, which responds with 413 whatever the handler does about that reset.
     pub fn find(error: &(dyn StdError + 'static)) -> Option<Self> {
         causes(error).find_map(|cause| cause.downcast_ref().copied().map(Self))
     }
@@ -181,7 +184,7 @@ impl StdError for BodyTooLarge {
     }
 }
 
-/// The kind is [`io::ErrorKind::FileTooLarge`], and the payload is the error itself.
+/// The `io::Error` has the kind [`io::ErrorKind::FileTooLarge`], and holds the `BodyTooLarge`.
 impl From<BodyTooLarge> for io::Error {
     #[cold]
     fn from(error: BodyTooLarge) -> Self {
@@ -189,10 +192,10 @@ impl From<BodyTooLarge> for io::Error {
     }
 }
 
-/// The facts of a [`BodyTooLarge`], offered as its source.
+/// The fields of a [`BodyTooLarge`], which it also returns as its `source`.
 ///
-/// Some wrappers (serde_json's error, `Box<E>`, `#[error(transparent)]`) never show the error that
-/// they hold, only that error's source. Being one level down is what lets `find` see through them.
+/// Some wrappers (serde_json's error, `Box<E>`, `#[error(transparent)]`) never expose the error that
+/// they hold, but only that error's source. `find` therefore looks for this type, which stays visible.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the byte count may not exceed {}", limit.as_u64())]
 struct Excess {

@@ -1,4 +1,4 @@
-//! brotli.
+//! The brotli codec.
 
 use std::io::Read;
 
@@ -10,7 +10,7 @@ use brotli_decompressor::{
 use super::{Codec, Progress, past_the_end};
 use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit};
 
-/// The most that RFC 7932 allows. The "large window" extension goes up to 1 GiB.
+/// The largest window that RFC 7932 allows. The "large window" extension goes up to 1 GiB.
 const MAX_WINDOW: Limit = Limit::mib(16);
 
 type State = BrotliState<StandardAlloc, StandardAlloc, StandardAlloc>;
@@ -18,7 +18,7 @@ type State = BrotliState<StandardAlloc, StandardAlloc, StandardAlloc>;
 pub(super) struct Brotli {
     state: State,
     complete: bool,
-    /// The most output that will be used, until the first byte has come.
+    /// The limit on the output. It is taken when the first byte arrives, to choose the window.
     limit: Option<Limit>,
     reach: Limit,
 }
@@ -28,8 +28,9 @@ impl Brotli {
         let heap = StandardAlloc::default;
         // `new`, unlike `new_strict`, accepts large windows.
         let mut state = State::new_strict(heap(), heap(), heap());
-        // Growing the window in steps holds the old one beside the new: half as much again as the
-        // cap. A body of one block still gets a window of only its own size.
+        // Allocate the whole window at once. Growing it in steps would hold the old window beside the
+        // new one, which is 1.5 times the maximum. A body of a single block still gets a window of
+        // only its own size.
         state.set_initial_ring_buffer_size(u32::MAX);
         Self {
             state,
@@ -39,7 +40,8 @@ impl Brotli {
         }
     }
 
-    /// The stream's first byte, asking for no larger a window than `limit` bytes of output can use.
+    /// Rewrites the stream's first byte, so that it asks for no larger a window than `limit` bytes of
+    /// output can use.
     ///
     /// The decoder allocates and fills the whole window before it gives any output. Until the output
     /// is within 16 bytes of the window's size, that size has no effect on it (RFC 7932 §9.1).
@@ -57,10 +59,11 @@ impl Brotli {
         }
     }
 
-    /// Gives out what was decoded before a failure, which the decoder itself withholds.
+    /// Copies out the bytes that were decoded before a failure, which the decoder itself holds back.
     ///
-    /// It runs ahead of its output by up to a window. So it can fail on bytes that are past the
-    /// limit, even valid ones if the window was narrowed, and then the limit must trip first.
+    /// The decoder works up to a whole window ahead of its output. It can therefore fail on data that
+    /// is past the limit, and even on valid data if we narrowed the window. The caller must then get
+    /// the limit error and not `Corrupt`, so it has to see these bytes first.
     fn flush(&mut self, output: &mut [u8]) -> usize {
         let state = &mut self.state;
         let lap = state.rb_roundtrips * state.ringbuffer_size as u64;

@@ -16,13 +16,15 @@ use crate::{Error, Limit};
 pub(super) trait Codec: Send + Sync {
     /// Decodes some of `input` into `output`, which is never empty.
     ///
-    /// Output is held back only if `output` is filled. Input is empty only after that has happened.
+    /// The codec may hold output back only if it has filled `output`. `input` is empty only in a call
+    /// that follows such a one.
     fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error>;
 
     /// Whether the input so far is a whole stream.
     fn is_complete(&self) -> bool;
 
-    /// How much output is right. A codec may save memory by relying on the limit that it was given.
+    /// How much output the codec can decode correctly. This is limited if the codec has saved memory
+    /// by choosing a smaller window, which is enough only for the limit that it was given.
     fn reach(&self) -> Limit {
         Limit::UNLIMITED
     }
@@ -52,7 +54,7 @@ pub(super) fn new(coding: Coding, origin: Origin, limit: Limit) -> Box<dyn Codec
     }
 }
 
-/// Answers a call that comes after the end of a stream, with nothing that starts another.
+/// The result of a call after the end of a stream, when `input` does not start another stream.
 fn past_the_end(input: &[u8]) -> Result<Progress, Error> {
     match input {
         [] => Ok(Progress::default()),

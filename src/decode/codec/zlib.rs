@@ -1,4 +1,4 @@
-//! gzip and deflate.
+//! The gzip and deflate codecs.
 
 use zlib_rs::{Inflate, InflateFlush, Status};
 
@@ -12,7 +12,7 @@ const GZIP_FIRST_BYTE: u8 = 0x1f;
 
 #[derive(Default)]
 pub(super) struct Gzip {
-    /// `None` between members.
+    /// The decoder for the current gzip member, or `None` between two members.
     member: Option<Inflate>,
     complete: bool,
 }

@@ -1,4 +1,4 @@
-//! zstd.
+//! The zstd codec.
 
 use zstd_safe::zstd_sys::ZSTD_ErrorCode::ZSTD_error_frameParameter_windowTooLarge;
 use zstd_safe::{DCtx, DParameter, ErrorCode, InBuffer, OutBuffer};
@@ -76,12 +76,13 @@ impl Codec for Zstd {
     fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error> {
         let mut input = InBuffer::around(match input {
             _ if self.in_frame => input,
-            // A standard or skippable frame starts. Given a whole frame at once, zstd skips its
-            // window check, so the outcome would depend on how the body was split.
+            // This byte starts a standard or a skippable frame, and we pass it alone. If zstd gets a whole
+            // frame at once it skips its window check, so the result would depend on how the input was
+            // split.
             [0x28 | 0x50..=0x5f, ..] => &input[..1],
             _ if self.started => return past_the_end(input),
-            // That includes the formats from before zstd 1.0. Another crate's features can turn
-            // them on, and they know no window cap.
+            // This also rejects the formats from before zstd 1.0. Another crate's features can turn
+            // those on, and zstd does not limit their windows.
             _ => return Err(Error::Corrupt(Corrupt::Invalid)),
         });
         self.check_window(input.src)?;
