@@ -155,7 +155,7 @@ where
     fn start(request: Request<B>, inner: S, call: Call<S, F>) -> Self {
         let (responder, reading) = enter(Entrant::Collector, request, |request| {
             let (head, body) = request.into_parts();
-            let whole = body.buffer(RequestBody::charged);
+            let whole = body.buffer(RequestBody::attach_charge);
             Reading {
                 head,
                 whole,
@@ -187,7 +187,7 @@ where
                     let request = Request::from_parts(reading.head, whole);
                     responding.set_handler((reading.call)(reading.inner, request));
                 }
-                Poll::Ready(Err(error)) => responding.refuse(&reading.head, error),
+                Poll::Ready(Err(error)) => responding.reject(&reading.head, error),
                 Poll::Pending => {
                     *this.reading = Some(reading);
                     return Poll::Pending;

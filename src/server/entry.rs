@@ -55,12 +55,12 @@ where
     let mut steps = Steps::new(declared, policy, first, &parts.headers, head.is_multipart);
     // A nested layer may yet lift this refusal. So unless it is final, it is checked again at the
     // first read (the handle is stale) and before the response (the responder is undecided).
-    let refusal = steps
+    let limit_error = steps
         .apply(&handle)
-        .inspect_err(|_| handle.mark_stale())
+        .inspect_err(|_| handle.recheck_at_next_read())
         .err();
     let kind = entrant.settings().kind;
-    let responder = Responder::new(&handle, steps.undecided(kind, refusal.is_some()));
+    let responder = Responder::new(&handle, steps.undecided(kind, limit_error.is_some()));
 
     Link::insert(&mut parts.extensions, &handle);
     #[cfg(feature = "axum")]
@@ -72,8 +72,9 @@ where
         compactor,
     });
     let mut reader = Reader::new(handle, pipeline, innermost);
-    if let Some(mut error) = refusal.filter(|it| kind == Kind::Ceiling && declared.is_final(it)) {
-        reader.fail(&mut error);
+    if let Some(mut error) = limit_error.filter(|it| kind == Kind::Ceiling && declared.is_final(it))
+    {
+        reader.handle_error(&mut error);
         return (Some(responder), Err(error));
     }
     #[allow(unused_mut, reason = "only axum has a limit of its own")]

@@ -35,11 +35,11 @@ impl<F> BodyLimitFuture<F> {
     }
 
     /// Makes a failure to read the body the reason for a rejection.
-    pub(super) fn refuse(self: Pin<&mut Self>, head: &Parts, error: Error) {
+    pub(super) fn reject(self: Pin<&mut Self>, head: &Parts, error: Error) {
         let responder = self.project().responder;
         responder
             .get_or_insert_with(|| enter_late(head))
-            .refuse(error);
+            .reject(error);
     }
 }
 
@@ -59,7 +59,9 @@ where
         };
         let output = match handler.map(|handler| handler.poll(cx)) {
             Some(Poll::Ready(output)) => Some(output),
-            Some(Poll::Pending) if !responder.poll_stuck(cx) => return Poll::Pending,
+            Some(Poll::Pending) if !responder.record_pending_and_check_stuck(cx) => {
+                return Poll::Pending;
+            }
             Some(Poll::Pending) | None => None,
         };
         // The handler may still own the request body, and the response depends on its being closed.

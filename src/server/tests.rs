@@ -18,10 +18,10 @@ use crate::server::guards::budget::Budget;
 use crate::server::policy::PreparedLayer;
 use crate::server::policy::settings::{Kind, LayerSettings, Setting};
 
-type Answer = BodyLimitFuture<Ready<Result<Response<String>, Infallible>>>;
+type ResponseFuture = BodyLimitFuture<Ready<Result<Response<String>, Infallible>>>;
 
 /// A request of five bytes whose handler has given its body away, and is about to answer 200.
-fn request(limit: u64, budget: &Budget) -> (Answer, RequestBody<String>) {
+fn request(limit: u64, budget: &Budget) -> (ResponseFuture, RequestBody<String>) {
     let mut settings = LayerSettings {
         limit: Limit::bytes(limit),
         kind: Kind::Overridable,
@@ -36,7 +36,7 @@ fn request(limit: u64, budget: &Budget) -> (Answer, RequestBody<String>) {
     );
     let handler = ready(Ok(Response::new("ok".to_owned())));
     (
-        Answer::new(Some(handler), responder),
+        ResponseFuture::new(Some(handler), responder),
         request.unwrap().into_body(),
     )
 }
@@ -54,9 +54,9 @@ fn read(body: RequestBody<String>) -> thread::JoinHandle<bool> {
 fn the_charge_ends_with_the_later_of_the_answer_and_the_body() {
     loom::model(|| {
         let budget = Budget::new(9);
-        let (answer, body) = request(9, &budget);
+        let (future, body) = request(9, &budget);
         let reader = read(body);
-        let response = pin!(answer).poll(&mut cx());
+        let response = pin!(future).poll(&mut cx());
         assert!(reader.join().unwrap());
         assert_eq!(budget.used(), 0);
         assert!(matches!(response, Poll::Ready(Ok(response)) if response.status() == 200));
@@ -67,9 +67,9 @@ fn the_charge_ends_with_the_later_of_the_answer_and_the_body() {
 fn a_cancelled_request_keeps_nothing_charged() {
     loom::model(|| {
         let budget = Budget::new(9);
-        let (answer, body) = request(9, &budget);
+        let (future, body) = request(9, &budget);
         let reader = read(body);
-        drop(answer);
+        drop(future);
         assert!(reader.join().unwrap());
         assert_eq!(budget.used(), 0);
     });
@@ -81,11 +81,11 @@ fn a_refusal_that_races_with_the_answer_replaces_it_or_aborts_it() {
     let statuses = seen.clone();
     loom::model(move || {
         let budget = Budget::new(4);
-        let (answer, body) = request(9, &budget);
-        let answer = thread::spawn(|| pin!(answer).poll(&mut cx()));
+        let (future, body) = request(9, &budget);
+        let future = thread::spawn(|| pin!(future).poll(&mut cx()));
         let frame = pin!(body).poll_frame(&mut cx());
         assert!(matches!(frame, Poll::Ready(Some(Err(_)))));
-        let Poll::Ready(Ok(response)) = answer.join().unwrap() else {
+        let Poll::Ready(Ok(response)) = future.join().unwrap() else {
             panic!("there is no answer");
         };
         let status = response.status().as_u16();

@@ -91,17 +91,17 @@ impl Linger {
     }
 
     /// The two ends of a drain that pauses for the answer once it has read `before_answer` bytes.
-    pub(crate) fn prepare(self, runtime: Handle, before_answer: u64) -> (Drain, DrainTask) {
-        let ((answer, answered), len) = (oneshot::channel(), Arc::<AtomicU64>::default());
+    pub(crate) fn prepare(self, runtime: Handle, before_response: u64) -> (Drain, DrainTask) {
+        let ((sender, response_sent), len) = (oneshot::channel(), Arc::<AtomicU64>::default());
         let task = DrainTask {
             linger: self,
             runtime,
-            before_answer,
-            answered,
+            before_response,
+            response_sent,
             len: len.clone(),
             until_first_read: None,
         };
-        (Drain { answer, len }, task)
+        (Drain { sender, len }, task)
     }
 }
 
@@ -113,15 +113,15 @@ impl Default for Linger {
 
 /// A request's hold on its [`DrainTask`]. Dropping this before the answer ends the task.
 pub(crate) struct Drain {
-    answer: oneshot::Sender<()>,
+    sender: oneshot::Sender<()>,
     len: Arc<AtomicU64>,
 }
 
 impl Drain {
     /// The client has its answer, which starts the clocks. Until then only bytes are capped.
-    pub(crate) fn answered(self) {
+    pub(crate) fn response_sent(self) {
         // It fails if there is nothing left to drain.
-        let _ = self.answer.send(());
+        let _ = self.sender.send(());
     }
 
     /// The bytes that have been read so far.
@@ -130,7 +130,7 @@ impl Drain {
     }
 
     pub(crate) fn is_finished(&self) -> bool {
-        self.answer.is_closed()
+        self.sender.is_closed()
     }
 }
 
@@ -138,16 +138,16 @@ impl Drain {
 pub(crate) struct DrainTask {
     linger: Linger,
     runtime: Handle,
-    before_answer: u64,
-    answered: oneshot::Receiver<()>,
+    before_response: u64,
+    response_sent: oneshot::Receiver<()>,
     len: Arc<AtomicU64>,
-    /// Dropping this completes the receiver that [`first_read`](Self::first_read) returned.
+    /// Dropping this completes the receiver that [`first_read`](Self::notify_on_first_read) returned.
     until_first_read: Option<oneshot::Sender<()>>,
 }
 
 impl DrainTask {
     /// Returns a future that completes once the task has polled the upload, or has dropped it.
-    pub(crate) fn first_read(&mut self) -> oneshot::Receiver<()> {
+    pub(crate) fn notify_on_first_read(&mut self) -> oneshot::Receiver<()> {
         let (sender, receiver) = oneshot::channel();
         self.until_first_read = Some(sender);
         receiver
@@ -165,14 +165,15 @@ impl DrainTask {
             polled
         };
         loop {
-            let frame_or_answer = poll_fn(|cx| match Pin::new(&mut self.answered).poll(cx) {
-                Poll::Ready(answer) => Poll::Ready(Err(answer.ok())),
-                Poll::Pending if meter.used() >= self.before_answer => Poll::Pending,
-                Poll::Pending => read(cx).map(Ok),
-            });
-            match frame_or_answer.await {
+            let frame_or_response =
+                poll_fn(|cx| match Pin::new(&mut self.response_sent).poll(cx) {
+                    Poll::Ready(signal) => Poll::Ready(Err(signal.ok())),
+                    Poll::Pending if meter.used() >= self.before_response => Poll::Pending,
+                    Poll::Pending => read(cx).map(Ok),
+                });
+            match frame_or_response.await {
                 Ok(next) => meter.count_frame(&next?.ok()?).ok()?,
-                Err(answer) => break answer?,
+                Err(signal) => break signal?,
             }
             self.len.store(meter.used(), Relaxed);
             consume_budget().await;
@@ -219,8 +220,8 @@ mod tests {
         let byte = |_| Some(Ok::<_, ()>(Frame::data("x".into())));
         let unread = Unread::new(None, move |cx| ticks.poll_tick(cx).map(byte));
         let (drain, task) = linger.prepare(Handle::current(), u64::MAX);
-        let answer = sleep(Duration::from_secs(40));
-        tokio::spawn(async move { (answer.await, drain.answered()) });
+        let response = sleep(Duration::from_secs(40));
+        tokio::spawn(async move { (response.await, drain.response_sent()) });
         task.run(unread).await;
         start.elapsed().as_secs()
     }

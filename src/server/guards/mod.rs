@@ -2,7 +2,7 @@
 
 pub(super) mod budget;
 pub(super) mod compact;
+pub(super) mod drop_guard;
 pub(super) mod linger;
 pub(super) mod pace;
 pub(super) mod stopwatch;
-pub(super) mod tie;

@@ -133,7 +133,7 @@ impl Pacer {
 
     /// Takes in a poll of the body, which has given `len` bytes of data if any.
     #[inline]
-    pub(crate) fn check(
+    pub(crate) fn record_poll(
         &mut self,
         cx: &mut Context<'_>,
         lap: Lap,
@@ -181,7 +181,7 @@ impl Pacer {
             .as_ref()
             .is_none_or(|it| it.timer.deadline() <= now)
         {
-            self.check_rules(now)?;
+            self.check_rules_and_set_timer(now)?;
         }
         if let Some(tick) = &mut self.tick {
             tick.waiting_since = now;
@@ -193,7 +193,7 @@ impl Pacer {
     }
 
     #[cold]
-    fn check_rules(&mut self, now: Instant) -> Result<(), TooSlow> {
+    fn check_rules_and_set_timer(&mut self, now: Instant) -> Result<(), TooSlow> {
         self.tick = match self.time_left(now) {
             Some((Duration::ZERO, rule)) => return Err(rule),
             Some((left, _)) if Handle::try_current().is_ok() => Some(Tick {
@@ -244,7 +244,7 @@ mod tests {
         let waited = Duration::from_millis(millis);
         tokio::time::advance(waited).await;
         let pending_at = Some(Instant::now());
-        pacer.check(
+        pacer.record_poll(
             &mut Context::from_waker(Waker::noop()),
             Lap { waited, pending_at },
             None,

@@ -41,14 +41,14 @@ impl Default for Stopwatch {
 impl Stopwatch {
     /// The context in which to poll the source.
     #[inline]
-    pub(crate) fn context(&self) -> Context<'_> {
+    pub(crate) fn begin_poll(&self) -> Context<'_> {
         self.wait.is_woken.store(false, Relaxed);
         Context::from_waker(&self.waker)
     }
 
     /// Takes the result of that poll. If it is `Pending`, the source's wake-up will reach `task`.
     #[inline]
-    pub(crate) fn lap<T>(&self, polled: &Poll<T>, task: &Waker) -> Lap {
+    pub(crate) fn end_poll<T>(&self, polled: &Poll<T>, task: &Waker) -> Lap {
         let pending_at = polled.is_pending().then(Instant::now);
         let mut measure = self.wait.measure.lock();
         measure.stop();
@@ -122,9 +122,9 @@ mod tests {
     fn a_wake_up_that_races_with_the_poll_reaches_the_task_and_ends_the_wait() {
         loom::model(|| {
             let (stopwatch, task) = (Stopwatch::default(), Arc::new(Task(false.into())));
-            let waker = stopwatch.context().waker().clone();
+            let waker = stopwatch.begin_poll().waker().clone();
             let source = loom::thread::spawn(|| waker.wake());
-            stopwatch.lap(&Poll::<()>::Pending, &task.clone().into());
+            stopwatch.end_poll(&Poll::<()>::Pending, &task.clone().into());
             source.join().unwrap();
             assert!(task.0.load(Relaxed) && stopwatch.wait.since().is_none());
         });

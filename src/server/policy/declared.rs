@@ -57,9 +57,9 @@ impl Declared {
     }
 
     /// Whether no layer inside a ceiling could lift `refusal`. One could accept another coding.
-    pub(crate) fn is_final(&self, refusal: &Error) -> bool {
+    pub(crate) fn is_final(&self, limit_error: &Error) -> bool {
         #[cfg(feature = "__decode")]
-        if let (Error::UnsupportedEncoding(_), Some(encoding)) = (refusal, self.encoding) {
+        if let (Error::UnsupportedEncoding(_), Some(encoding)) = (limit_error, self.encoding) {
             return encoding.is_undecodable();
         }
         true

@@ -11,7 +11,7 @@ use super::reader::Reader;
 use crate::body::PolledFrame;
 use crate::body::collect::{Collect, collect};
 use crate::meter::Meter;
-use crate::server::guards::tie::tie;
+use crate::server::guards::drop_guard::attach_guard;
 use crate::{BoxError, BufferedBody, Cap, Error, Limit, LimitedBody};
 
 pin_project_lite::pin_project! {
@@ -79,7 +79,7 @@ where
     ///
     /// Any [`Error`]: the limit that tripped, or the failure of the connection.
     pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>> {
-        self.buffer(|body, whole| body.charged(whole).into_data())
+        self.buffer(|body, whole| body.attach_charge(whole).into_data())
     }
 
     pub(crate) fn buffer<T>(
@@ -89,15 +89,15 @@ where
         if let Content::Present { reader } = &mut self.content {
             reader.handle.keeps_charge = true;
         }
-        let room = self.limit().as_u64();
-        collect(self, room, finish)
+        let capacity = self.limit().as_u64();
+        collect(self, capacity, finish)
     }
 
     /// Hands this body's charge to the buffer that it has been read into.
-    pub(crate) fn charged(&self, mut whole: BufferedBody) -> BufferedBody {
+    pub(crate) fn attach_charge(&self, mut whole: BufferedBody) -> BufferedBody {
         if let Content::Present { reader } = &self.content {
             if let Some(charge) = reader.handle.terms().charge.clone() {
-                whole.data = tie(whole.data, charge);
+                whole.data = attach_guard(whole.data, charge);
             }
         }
         whole

@@ -46,14 +46,14 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Pipeline<B> {
         let this = self.project();
         let (mut body, steps) = (this.body, this.steps);
         this.compactor.poll_frame(cx, #[inline(always)] |cx| {
-            steps.check(handle)?;
+            steps.update_and_check(handle)?;
             let mut polled = steps.decode(cx, #[inline(always)] |wire, cx| {
-                let polled = wire.pace(cx, handle, body.as_mut());
+                let polled = wire.poll_paced(cx, handle, body.as_mut());
                 wire.count(&polled)?;
                 polled
             });
             steps.watch(&mut polled)?;
-            steps.charge(handle, &polled)?;
+            steps.count_against_budget(handle, &polled)?;
             polled
         })
     }
@@ -126,12 +126,12 @@ impl Steps {
 
     /// What is to be checked again before the response, if anything could refuse the head then.
     #[inline]
-    pub(crate) fn undecided(&self, kind: Kind, is_refused: bool) -> Option<Undecided> {
+    pub(crate) fn undecided(&self, kind: Kind, is_rejected: bool) -> Option<Undecided> {
         #[cfg(feature = "records")]
         let faults = self.watchers.faults();
         #[cfg(not(feature = "records"))]
         let faults = Vec::new();
-        if !is_refused && !self.declared.decodes_here && faults.is_empty() {
+        if !is_rejected && !self.declared.decodes_here && faults.is_empty() {
             return None;
         }
         Some(Undecided {
@@ -143,8 +143,8 @@ impl Steps {
 
     /// Fails if the body is not to be read any further.
     #[inline]
-    fn check(&mut self, handle: &mut BodyHandle) -> Result<(), Error> {
-        if !handle.is_up_to_date() {
+    fn update_and_check(&mut self, handle: &mut BodyHandle) -> Result<(), Error> {
+        if !handle.record_poll_and_check_current() {
             self.catch_up(handle)?;
         }
         #[cfg(feature = "records")]
@@ -194,13 +194,17 @@ impl Steps {
     }
 
     #[inline(always)]
-    fn charge(&mut self, handle: &mut BodyHandle, polled: &PolledFrame) -> Result<(), Error> {
+    fn count_against_budget(
+        &mut self,
+        handle: &mut BodyHandle,
+        polled: &PolledFrame,
+    ) -> Result<(), Error> {
         match polled {
             Poll::Ready(Some(Err(_))) => return Ok(()),
             _ => self.passed += data_len(polled).unwrap_or(0) as u64,
         }
         // The poll may have changed the terms, and middleware may have turned a refusal into an end.
-        if !handle.is_up_to_date() {
+        if !handle.record_poll_and_check_current() {
             self.catch_up(handle)?;
         }
         let Some(charge) = &handle.terms().charge else {

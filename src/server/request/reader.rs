@@ -47,11 +47,11 @@ impl<B> Reader<B> {
     /// Refuses the request if `error` is ours, and makes it the first reason that was given. A broken
     /// connection is the handler's to answer.
     #[cold]
-    pub(crate) fn fail(&mut self, error: &mut Error) {
+    pub(crate) fn handle_error(&mut self, error: &mut Error) {
         self.failed_reads += 1;
         match (error.refusal(), &self.pipeline) {
-            (Some(refusal), Some(pipeline)) => {
-                *error = self.handle.refuse(refusal, pipeline.steps.counts());
+            (Some(limit_error), Some(pipeline)) => {
+                *error = self.handle.reject(limit_error, pipeline.steps.counts());
                 self.close(self.into_unread);
             }
             _ => self.handle.state().read_failed(error),
@@ -59,10 +59,10 @@ impl<B> Reader<B> {
     }
 
     #[inline]
-    fn close(&mut self, rest: impl FnOnce(Pin<Box<Pipeline<B>>>) -> Option<Unread>) {
+    fn close(&mut self, remainder: impl FnOnce(Pin<Box<Pipeline<B>>>) -> Option<Unread>) {
         if let Some(pipeline) = self.pipeline.take() {
             let counts = pipeline.steps.counts();
-            self.handle.close(rest(pipeline), counts);
+            self.handle.close(remainder(pipeline), counts);
         }
     }
 
@@ -71,8 +71,8 @@ impl<B> Reader<B> {
     /// Errors repeat, so a loop that skips them would keep its thread for ever. It is ended, but
     /// where the request has been refused, only once nothing can pass for a success any more.
     #[cold]
-    fn poll_again(&mut self, cx: &Context<'_>) -> PolledFrame {
-        match self.handle.state().refusal() {
+    fn poll_after_end_or_errors(&mut self, cx: &Context<'_>) -> PolledFrame {
+        match self.handle.state().limit_error() {
             None => Poll::Ready(None),
             Some(error) if self.failed_reads < MOST_FAILED_READS => {
                 self.failed_reads += 1;
@@ -88,11 +88,11 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Reader<B> {
     pub(super) fn poll_frame(&mut self, cx: &mut Context<'_>) -> PolledFrame {
         let is_looping = self.failed_reads >= MOST_FAILED_READS;
         let Some(pipeline) = self.pipeline.as_mut().filter(|_| !is_looping) else {
-            return self.poll_again(cx);
+            return self.poll_after_end_or_errors(cx);
         };
         let mut polled = pipeline.as_mut().poll_frame(cx, &mut self.handle);
         match &mut polled {
-            Poll::Ready(Some(Err(error))) => self.fail(error),
+            Poll::Ready(Some(Err(error))) => self.handle_error(error),
             Poll::Ready(Some(Ok(_))) => self.failed_reads = 0,
             Poll::Ready(None) => self.close(|_| None),
             Poll::Pending => {}
@@ -102,12 +102,12 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Reader<B> {
 
     pub(super) fn is_end_stream(&self) -> bool {
         let pipeline = self.pipeline.as_deref();
-        !self.handle.state().is_refused() && pipeline.is_none_or(Pipeline::is_end_stream)
+        !self.handle.state().is_rejected() && pipeline.is_none_or(Pipeline::is_end_stream)
     }
 
     pub(super) fn size_hint(&self) -> SizeHint {
         match &self.pipeline {
-            _ if self.handle.state().is_refused() => SizeHint::default(),
+            _ if self.handle.state().is_rejected() => SizeHint::default(),
             Some(pipeline) => pipeline.size_hint(),
             None => SizeHint::with_exact(0),
         }

@@ -59,9 +59,9 @@ impl Watchers {
     /// One that has cut a frame short stays, to refuse the body.
     #[inline]
     pub(super) fn apply(&mut self, policy: &StackPolicy) {
-        let has_cut = |it: &Watch| it.watcher.as_ref().is_ok_and(|it| it.status().is_err());
+        let has_truncated = |it: &Watch| it.watcher.as_ref().is_ok_and(|it| it.status().is_err());
         self.0
-            .retain(|it| it.post.is_kept_by(policy) || has_cut(it));
+            .retain(|it| it.post.is_kept_by(policy) || has_truncated(it));
     }
 
     /// Fails if the body is not to be read any further. The last to cut a frame cut it shortest.

@@ -29,13 +29,13 @@ impl Wire {
         let terms = handle.terms();
         // Only a deadline and a budget care about frames that come before the first wait.
         if self.timing.is_some() || terms.due.is_some() || terms.charge.is_some() {
-            self.start_timing(handle);
+            self.update_timing(handle);
         }
         self.meter.continue_as(terms.policy.levels.meter(level))
     }
 
     /// Says whether there is a pace or a budget to time this body for.
-    fn start_timing(&mut self, handle: &BodyHandle) -> bool {
+    fn update_timing(&mut self, handle: &BodyHandle) -> bool {
         let terms = handle.terms();
         let pace = terms.policy.inherited.pace.get().copied();
         if !handle.reads_connection() || (pace.is_none() && terms.charge.is_none()) {
@@ -51,7 +51,7 @@ impl Wire {
 
     /// Polls `body`. One that never has to wait reads no clock.
     #[inline(always)]
-    pub(super) fn pace(
+    pub(super) fn poll_paced(
         &mut self,
         cx: &mut Context<'_>,
         handle: &mut BodyHandle,
@@ -64,13 +64,13 @@ impl Wire {
         loop {
             let Some(timing) = &mut self.timing else {
                 let polled = handle.poll_body(cx, body.as_mut());
-                if polled.is_pending() && self.start_timing(handle) {
+                if polled.is_pending() && self.update_timing(handle) {
                     continue;
                 }
                 return polled;
             };
-            let polled = handle.poll_body(&mut timing.stopwatch.context(), body);
-            timing.check(cx, &polled, handle.terms())?;
+            let polled = handle.poll_body(&mut timing.stopwatch.begin_poll(), body);
+            timing.record_poll(cx, &polled, handle.terms())?;
             return polled;
         }
     }
@@ -91,18 +91,21 @@ struct Timing {
 }
 
 impl Timing {
-    fn check(
+    fn record_poll(
         &mut self,
         cx: &mut Context<'_>,
         polled: &PolledFrame,
         terms: &RequestTerms,
     ) -> Result<(), Error> {
-        let (lap, len) = (self.stopwatch.lap(polled, cx.waker()), data_len(polled));
+        let (lap, len) = (
+            self.stopwatch.end_poll(polled, cx.waker()),
+            data_len(polled),
+        );
         if let Some(charge) = &terms.charge {
             charge.upload_polled(&self.stopwatch, lap, len.unwrap_or(0));
         }
         match &mut self.pacer {
-            Some(pacer) => pacer.check(cx, lap, len).map_err(Error::TooSlow),
+            Some(pacer) => pacer.record_poll(cx, lap, len).map_err(Error::TooSlow),
             None => Ok(()),
         }
     }

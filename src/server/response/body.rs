@@ -11,7 +11,7 @@ use http_body::{Body, Frame, SizeHint};
 use http_body_util::Either;
 
 use super::grpc;
-use super::reject::reject;
+use super::reject::build_rejection;
 use crate::BoxError;
 use crate::server::rejection::RejectionBody;
 use crate::server::state::State;
@@ -33,14 +33,14 @@ pin_project_lite::pin_project! {
 /// A request whose body may still be read, or be drained, when its response leaves.
 struct OpenRequest {
     state: Arc<State>,
-    on_refusal: LateRefusal,
+    on_limit_error: OnLimitError,
     /// A server asks every body that it sends whether it has ended, or polls it.
-    is_looked_at: AtomicBool,
+    was_inspected: AtomicBool,
 }
 
 /// What is to be done about a refusal that comes once the response has begun.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum LateRefusal {
+enum OnLimitError {
     /// The response is the rejection.
     Nothing,
     Abort,
@@ -67,17 +67,17 @@ impl<B> ResponseBody<B> {
 
     /// Keeps this body in touch with a request that is still going on.
     pub(super) fn attach(&mut self, state: Arc<State>, is_rejection: bool) {
-        let on_refusal = if is_rejection {
-            LateRefusal::Nothing
+        let on_limit_error = if is_rejection {
+            OnLimitError::Nothing
         } else if state.head().is_grpc() {
-            LateRefusal::TrailersAfter(u8::MAX)
+            OnLimitError::TrailersAfter(u8::MAX)
         } else {
-            LateRefusal::Abort
+            OnLimitError::Abort
         };
         self.request = Some(OpenRequest {
             state,
-            on_refusal,
-            is_looked_at: AtomicBool::new(false),
+            on_limit_error,
+            was_inspected: AtomicBool::new(false),
         });
     }
 
@@ -106,11 +106,11 @@ where
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         if let Some(request) = self.as_mut().project().request {
             // hyper asks whether a body has ended before it polls it.
-            let is_from_server = mem::replace(request.is_looked_at.get_mut(), true);
+            let is_from_server = mem::replace(request.was_inspected.get_mut(), true);
             ready!(request.state.poll_before_response_body(cx, is_from_server));
-            match request.on_refusal {
-                LateRefusal::TrailersAfter(0) => return request.end(),
-                LateRefusal::SentTrailers => return Poll::Ready(None),
+            match request.on_limit_error {
+                OnLimitError::TrailersAfter(0) => return request.end_with_limit_error(),
+                OnLimitError::SentTrailers => return Poll::Ready(None),
                 _ => {}
             }
         }
@@ -125,7 +125,7 @@ where
     #[inline]
     fn is_end_stream(&self) -> bool {
         if let Some(request) = &self.request {
-            request.is_looked_at.store(true, Relaxed);
+            request.was_inspected.store(true, Relaxed);
         }
         self.content.is_end_stream() && !self.must_abort()
     }
@@ -147,39 +147,39 @@ impl<B> fmt::Debug for ResponseBody<B> {
 
 impl OpenRequest {
     fn must_abort(&self) -> bool {
-        self.on_refusal != LateRefusal::Nothing && self.state.is_refused()
+        self.on_limit_error != OnLimitError::Nothing && self.state.is_rejected()
     }
 
     fn after_poll(&mut self, cx: &Context<'_>, polled: Polled, is_last: bool) -> Polled {
         let has_more = !is_last && matches!(polled, Poll::Ready(Some(Ok(_))));
         self.state.response_polled(has_more);
         if polled.is_pending() {
-            self.state.wake_on_refusal(cx.waker());
+            self.state.wake_on_limit_error(cx.waker());
         }
         if !self.must_abort() {
             return polled;
         }
-        if let (LateRefusal::TrailersAfter(frames_left), Poll::Ready(Some(Ok(frame)))) =
-            (&mut self.on_refusal, &polled)
+        if let (OnLimitError::TrailersAfter(frames_left), Poll::Ready(Some(Ok(frame)))) =
+            (&mut self.on_limit_error, &polled)
         {
             if frame.is_data() {
                 *frames_left -= 1;
                 return polled;
             }
         }
-        self.end()
+        self.end_with_limit_error()
     }
 
     #[cold]
-    fn end(&mut self) -> Polled {
-        let refusal = self.state.refusal();
-        Poll::Ready(refusal.map(|refusal| {
+    fn end_with_limit_error(&mut self) -> Polled {
+        let limit_error = self.state.limit_error();
+        Poll::Ready(limit_error.map(|limit_error| {
             // Too late to send, but `on_reject` hears of every rejection.
-            let rejection = reject(&self.state, &refusal);
-            if self.on_refusal == LateRefusal::Abort {
-                return Err(refusal.repeated().into());
+            let rejection = build_rejection(&self.state, &limit_error);
+            if self.on_limit_error == OnLimitError::Abort {
+                return Err(limit_error.repeated().into());
             }
-            self.on_refusal = LateRefusal::SentTrailers;
+            self.on_limit_error = OnLimitError::SentTrailers;
             Ok(Frame::trailers(grpc::trailers(rejection.headers())))
         }))
     }
@@ -187,7 +187,7 @@ impl OpenRequest {
 
 impl Drop for OpenRequest {
     fn drop(&mut self) {
-        if !*self.is_looked_at.get_mut() {
+        if !*self.was_inspected.get_mut() {
             self.state.response_discarded();
         }
         self.state.response_polled(false);

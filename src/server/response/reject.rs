@@ -14,7 +14,7 @@ use crate::server::state::State;
 
 /// Builds the rejection. The user's hook builds it the first time, and is not called again.
 #[cold]
-pub(super) fn reject(state: &State, error: &Arc<Error>) -> Response<RejectionBody> {
+pub(super) fn build_rejection(state: &State, error: &Arc<Error>) -> Response<RejectionBody> {
     let mut response = match state.take_hook() {
         Some((Hook(render), head)) => render(error, &head),
         None => error.to_response().map(RejectionBody::new),
@@ -42,7 +42,7 @@ pub(super) fn reject(state: &State, error: &Arc<Error>) -> Response<RejectionBod
 /// status even if the extension is lost, and only the extension does if a sub-request built it.
 pub(super) fn is_rejection<B>(state: &State, response: &Response<B>) -> bool {
     let marked = response.extensions().get::<Rejection>();
-    let built_with = state.rejected_with().or(marked.map(|it| it.status));
+    let built_with = state.rejection_status().or(marked.map(|it| it.status));
     built_with == Some(response.status())
         && (state.head().grpc_type.is_none() || grpc::has_status(response.headers()))
 }

@@ -7,7 +7,7 @@ use http::Response;
 use http::header::{CONNECTION, HeaderValue};
 
 use super::body::ResponseBody;
-use super::reject::{is_rejection, keep_cors_headers, reject};
+use super::reject::{build_rejection, is_rejection, keep_cors_headers};
 use crate::Error;
 use crate::server::policy::Undecided;
 use crate::server::rejection::Rejection;
@@ -30,14 +30,15 @@ impl Responder {
         }
     }
 
-    pub(crate) fn refuse(&self, error: Error) {
-        self.state.refuse(error);
+    pub(crate) fn reject(&self, error: Error) {
+        self.state.reject(error);
     }
 
     /// Whether the handler is in a loop that ignores errors. If not, the task is woken when it is.
     #[inline]
-    pub(crate) fn poll_stuck(&self, cx: &Context<'_>) -> bool {
-        self.state.is_stuck(self.ends_request.then(|| cx.waker()))
+    pub(crate) fn record_pending_and_check_stuck(&self, cx: &Context<'_>) -> bool {
+        self.state
+            .record_pending_and_check_stuck(self.ends_request.then(|| cx.waker()))
     }
 
     /// Only a refused request can lack an `output`.
@@ -47,19 +48,19 @@ impl Responder {
         output: Option<Result<Response<B>, E>>,
     ) -> Result<Response<ResponseBody<B>>, E> {
         if let Some(undecided) = self.undecided.take() {
-            self.state.check_before_response(undecided);
+            self.state.reject_if_read_would_fail(undecided);
         }
-        let refusal = self.state.refusal();
-        let mut response = match &refusal {
-            Some(refusal) => {
-                replace_with_rejection(&self.state, refusal, output.and_then(Result::ok))
+        let limit_error = self.state.limit_error();
+        let mut response = match &limit_error {
+            Some(limit_error) => {
+                replace_with_rejection(&self.state, limit_error, output.and_then(Result::ok))
             }
             None => output
                 .expect("only a refusal skips the handler")?
                 .map(ResponseBody::new),
         };
         if self.ends_request {
-            self.end_request(&mut response, refusal.is_some());
+            self.end_request(&mut response, limit_error.is_some());
         }
         Ok(response)
     }
@@ -89,13 +90,13 @@ impl Drop for Responder {
 #[cold]
 fn replace_with_rejection<B>(
     state: &State,
-    refusal: &Arc<Error>,
+    limit_error: &Arc<Error>,
     response: Option<Response<B>>,
 ) -> Response<ResponseBody<B>> {
     match response {
         Some(response) if is_rejection(state, &response) => response.map(ResponseBody::new),
         replaced => {
-            let mut rejection = reject(state, refusal);
+            let mut rejection = build_rejection(state, limit_error);
             if let Some(replaced) = replaced {
                 keep_cors_headers(replaced.headers(), rejection.headers_mut());
             }

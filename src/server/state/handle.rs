@@ -46,7 +46,7 @@ impl BodyHandle {
     }
 
     /// Has the terms applied again at the next read, even if they have not changed.
-    pub(crate) fn mark_stale(&mut self) {
+    pub(crate) fn recheck_at_next_read(&mut self) {
         self.revision = 0;
     }
 
@@ -68,7 +68,7 @@ impl BodyHandle {
 
     /// Whether the body has been given the terms in force, and the request has not been refused.
     #[inline]
-    pub(crate) fn is_up_to_date(&self) -> bool {
+    pub(crate) fn record_poll_and_check_current(&self) -> bool {
         if self.state.has_sub_requests() {
             adopt_reader(&self.state);
         }
@@ -79,8 +79,8 @@ impl BodyHandle {
     #[inline]
     pub(crate) fn update(&mut self) -> Result<(), Error> {
         let revision = self.state.revision();
-        if let Some(refusal) = self.state.refusal() {
-            return Err(refusal.repeated());
+        if let Some(limit_error) = self.state.limit_error() {
+            return Err(limit_error.repeated());
         }
         self.revision = revision;
         self.terms = self.state.terms();
@@ -91,7 +91,7 @@ impl BodyHandle {
     #[inline]
     pub(crate) fn first_polled(&self) {
         if self.reads_connection() {
-            self.state.upload_asked_for();
+            self.state.upload_first_polled();
         }
     }
 
@@ -110,30 +110,31 @@ impl BodyHandle {
     }
 
     /// Refuses the request, and returns the reason that counts: the first one given.
-    pub(crate) fn refuse(&self, error: Error, counts: Counts) -> Error {
+    pub(crate) fn reject(&self, error: Error, counts: Counts) -> Error {
         // Another thread can report the refusal before this body has been closed.
-        self.state.body_counted(self.own(counts, false));
+        self.state
+            .body_counted(self.counts_to_report(counts, false));
         if let Source::SubRequest(parent) = &self.source {
-            parent.share_refusal(&self.terms.policy, &error);
+            parent.share_limit_error(&self.terms.policy, &error);
         }
-        self.state.refuse(error)
+        self.state.reject(error)
     }
 
     /// The body will not be read again, and has left `rest`.
     #[inline]
-    pub(crate) fn close(&mut self, rest: Option<Unread>, counts: Counts) {
+    pub(crate) fn close(&mut self, remainder: Option<Unread>, counts: Counts) {
         self.terms.charge.take_if(|_| !self.keeps_charge);
-        let counts = self.own(counts, rest.is_none());
+        let counts = self.counts_to_report(counts, remainder.is_none());
         if self.reads_connection() {
-            return self.state.upload_closed(rest, counts);
+            return self.state.upload_closed(remainder, counts);
         }
-        drop(rest);
+        drop(remainder);
         self.state.body_closed(counts);
     }
 
     /// Only the outermost body sees the request as it was sent.
     #[inline]
-    fn own(&self, mut counts: Counts, is_complete: bool) -> Counts {
+    fn counts_to_report(&self, mut counts: Counts, is_complete: bool) -> Counts {
         if self.is_outermost() {
             counts.is_complete = is_complete;
         } else {

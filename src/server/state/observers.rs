@@ -42,8 +42,8 @@ impl Observers {
     }
 
     #[cold]
-    pub(super) fn tell(self, counts: Counts, limit: Limit, refusal: Option<Arc<Error>>) {
-        let error = refusal.or(self.failure);
+    pub(super) fn tell(self, counts: Counts, limit: Limit, limit_error: Option<Arc<Error>>) {
+        let error = limit_error.or(self.failure);
         let outcome = Outcome {
             wire_bytes: counts.wire,
             decoded_bytes: counts.decoded.unwrap_or(counts.wire),

@@ -21,7 +21,7 @@ use crate::{Error, Limit};
 
 pub(super) const FIRST_REVISION: usize = 1;
 /// The revision of a request that has been refused. Nothing comes after it.
-const REFUSED: usize = usize::MAX;
+const REJECTED: usize = usize::MAX;
 
 /// One request that has a body. It ends once it has been answered and its last body is closed.
 pub(crate) struct State {
@@ -45,11 +45,11 @@ struct Inner {
     observers: Option<Box<Observers>>,
     /// The request as `on_reject` is to see it. Taking it is what has that called only once.
     head_for_hook: Option<Arc<Parts>>,
-    refusal: Option<Arc<Error>>,
+    limit_error: Option<Arc<Error>>,
     /// The span of the code that met the refusal, which is inside any middleware's.
     #[cfg(feature = "tracing")]
-    refused_in: Option<Box<tracing::Span>>,
-    rejected_with: Option<StatusCode>,
+    rejected_in: Option<Box<tracing::Span>>,
+    rejection_status: Option<StatusCode>,
     /// The task that answers the request, which need not be the one that reads its body.
     responder_waker: Option<Waker>,
 }
@@ -87,10 +87,10 @@ impl State {
                 counts: Counts::default(),
                 observers: None,
                 head_for_hook: None,
-                refusal: None,
+                limit_error: None,
                 #[cfg(feature = "tracing")]
-                refused_in: None,
-                rejected_with: None,
+                rejected_in: None,
+                rejection_status: None,
                 responder_waker: None,
             }),
         })
@@ -115,10 +115,10 @@ impl State {
     }
 
     pub(super) fn revise(&self, change: impl FnOnce(&mut RequestTerms)) {
-        change(&mut self.lock_to_revise().terms);
+        change(&mut self.lock_and_advance_revision().terms);
     }
 
-    fn lock_to_revise(&self) -> MutexGuard<'_, Inner> {
+    fn lock_and_advance_revision(&self) -> MutexGuard<'_, Inner> {
         let inner = self.inner.lock();
         let next = self.revision().saturating_add(1);
         self.revision.store(next, Release);
@@ -127,7 +127,7 @@ impl State {
 
     /// Adds a nested layer and its body, unless the request is over.
     pub(super) fn layer_entered(&self, policy: &Arc<StackPolicy>, own_pace: Option<&Pace>) -> bool {
-        let mut inner = self.lock_to_revise();
+        let mut inner = self.lock_and_advance_revision();
         if inner.is_over() {
             return false;
         }
@@ -185,7 +185,7 @@ impl State {
 
     /// The connection's own body is polled for the first time.
     #[inline]
-    pub(super) fn upload_asked_for(&self) {
+    pub(super) fn upload_first_polled(&self) {
         if self.head.gets_continue {
             self.inner.lock().upload.first_polled();
         }
@@ -193,14 +193,14 @@ impl State {
 
     /// The connection's own body has been closed, and has left `rest`.
     #[inline]
-    pub(super) fn upload_closed(&self, rest: Option<Unread>, counts: Counts) {
+    pub(super) fn upload_closed(&self, remainder: Option<Unread>, counts: Counts) {
         let mut inner = self.inner.lock();
         let mut task = None;
-        match &rest {
-            Some(rest) if self.head.may_be_drained() => {
+        match &remainder {
+            Some(remainder) if self.head.may_be_drained() => {
                 let (linger, transport) = (inner.linger(), self.head.transport);
                 let upload = &mut inner.upload;
-                task = upload.body_dropped(counts.wire, rest.size, transport, linger);
+                task = upload.body_dropped(counts.wire, remainder.size, transport, linger);
             }
             _ => inner.upload.end(),
         }
@@ -209,8 +209,8 @@ impl State {
         }
         close_body(inner, counts);
         // With the lock released: a runtime that is shutting down drops the body here and now.
-        if let (Some(task), Some(rest)) = (task, rest) {
-            task.spawn(rest);
+        if let (Some(task), Some(remainder)) = (task, remainder) {
+            task.spawn(remainder);
         }
     }
 }
@@ -218,26 +218,26 @@ impl State {
 /// Refusal.
 impl State {
     #[inline]
-    pub(crate) fn is_refused(&self) -> bool {
-        self.revision() == REFUSED
+    pub(crate) fn is_rejected(&self) -> bool {
+        self.revision() == REJECTED
     }
 
     #[inline]
-    pub(crate) fn refusal(&self) -> Option<Arc<Error>> {
-        self.is_refused()
-            .then(|| self.inner.lock().refusal.clone())?
+    pub(crate) fn limit_error(&self) -> Option<Arc<Error>> {
+        self.is_rejected()
+            .then(|| self.inner.lock().limit_error.clone())?
     }
 
     /// Refuses the request, and returns the reason that counts: the first one given.
     #[cold]
-    pub(crate) fn refuse(&self, error: Error) -> Error {
+    pub(crate) fn reject(&self, error: Error) -> Error {
         let mut inner = self.inner.lock();
         #[cfg(feature = "tracing")]
-        if inner.refusal.is_none() {
-            inner.refused_in = Some(tracing::Span::current().into());
+        if inner.limit_error.is_none() {
+            inner.rejected_in = Some(tracing::Span::current().into());
         }
-        let first = inner.refusal.get_or_insert(Arc::new(error)).repeated();
-        self.revision.store(REFUSED, Release);
+        let first = inner.limit_error.get_or_insert(Arc::new(error)).repeated();
+        self.revision.store(REJECTED, Release);
         wake_responder(inner);
         first
     }
@@ -247,14 +247,14 @@ impl State {
     ///
     /// A handler that has made a sub-request keeps its own response, since that may be about to read
     /// the body under its own limits.
-    pub(crate) fn check_before_response(&self, undecided: Undecided) {
+    pub(crate) fn reject_if_read_would_fail(&self, undecided: Undecided) {
         let inner = self.inner.lock();
         if self.has_sub_requests() {
             return;
         }
         if let Err(error) = undecided.check(&inner.terms.policy, inner.open_bodies == 0) {
             drop(inner);
-            self.refuse(error);
+            self.reject(error);
         }
     }
 
@@ -269,7 +269,7 @@ impl State {
     #[cfg(feature = "tracing")]
     pub(crate) fn trace_rejection(&self, error: &Error, status: StatusCode) {
         let mut inner = self.inner.lock();
-        let Some(span) = inner.refused_in.take() else {
+        let Some(span) = inner.rejected_in.take() else {
             return;
         };
         let (limit, counts) = (inner.terms.policy.limit(), inner.counts);
@@ -278,11 +278,11 @@ impl State {
     }
 
     pub(crate) fn rejection_built(&self, status: StatusCode) {
-        self.inner.lock().rejected_with = Some(status);
+        self.inner.lock().rejection_status = Some(status);
     }
 
-    pub(crate) fn rejected_with(&self) -> Option<StatusCode> {
-        self.inner.lock().rejected_with
+    pub(crate) fn rejection_status(&self) -> Option<StatusCode> {
+        self.inner.lock().rejection_status
     }
 }
 
@@ -303,17 +303,17 @@ impl State {
     /// Whether the handler, which has had to wait, is stuck. The outermost layer gives its
     /// `responder`, which is woken when it gets so.
     #[inline]
-    pub(crate) fn is_stuck(&self, responder: Option<&Waker>) -> bool {
+    pub(crate) fn record_pending_and_check_stuck(&self, responder: Option<&Waker>) -> bool {
         let mut inner = self.inner.lock();
         if let Some(responder) = responder {
-            inner.register(responder);
+            inner.register_responder(responder);
             inner.upload.handler_waited();
         }
         inner.handler == Handler::Stuck
     }
 
-    pub(crate) fn wake_on_refusal(&self, responder: &Waker) {
-        self.inner.lock().register(responder);
+    pub(crate) fn wake_on_limit_error(&self, responder: &Waker) {
+        self.inner.lock().register_responder(responder);
     }
 
     /// The outermost layer has its response, which may be a rejection for `error`.
@@ -326,19 +326,20 @@ impl State {
         let is_upgrade = status.is_informational() || (self.head.is_connect && status.is_success());
         let is_timeout = status == StatusCode::REQUEST_TIMEOUT;
         // The handler may be about to read the body, and Go's client sends none after a `close`.
-        if status.is_success() && inner.refusal.is_none() {
+        if status.is_success() && inner.limit_error.is_none() {
             inner.upload.leave_to_handler();
         }
         let closes_connection = self.head.transport == Transport::Http1
             && !is_upgrade
-            && (inner.refusal.is_some() || inner.upload.ends_connection(is_timeout));
+            && (inner.limit_error.is_some() || inner.upload.ends_connection(is_timeout));
         if is_upgrade || is_timeout {
             inner.upload.end();
         }
         // A connection that is blocked by an earlier response never polls this one.
-        inner.response_waits(true);
+        inner.set_response_waiting(true);
         inner.handler = Handler::Done;
-        let is_settled = inner.is_over() && inner.refusal.is_none() && inner.upload.is_settled();
+        let is_settled =
+            inner.is_over() && inner.limit_error.is_none() && inner.upload.is_settled();
         end_if_over(inner);
         Responded {
             closes_connection,
@@ -370,7 +371,7 @@ impl State {
             // Only the holder of the request's body can ask for it.
             upload.leave_to_handler();
         }
-        upload.poll_continue_sent(cx)
+        upload.poll_ask_for_upload(cx)
     }
 
     /// hyper polls or drops a response's body only once it has written the headers. After a frame
@@ -378,14 +379,14 @@ impl State {
     pub(crate) fn response_polled(&self, waits_for_client: bool) {
         let mut inner = self.inner.lock();
         inner.upload.headers_sent();
-        inner.response_waits(waits_for_client);
+        inner.set_response_waiting(waits_for_client);
     }
 
     /// Middleware further out has thrown the response away, perhaps with its `Connection: close`.
     /// Without that, it is not safe to drain an upload that the client may skip.
     pub(crate) fn response_discarded(&self) {
         let mut inner = self.inner.lock();
-        if inner.upload.is_unasked_for() {
+        if inner.upload.awaits_continue() {
             inner.upload.end();
         }
     }
@@ -393,7 +394,7 @@ impl State {
 
 impl Inner {
     #[inline]
-    fn register(&mut self, responder: &Waker) {
+    fn register_responder(&mut self, responder: &Waker) {
         match &mut self.responder_waker {
             Some(known) => known.clone_from(responder),
             none => *none = Some(responder.clone()),
@@ -401,14 +402,14 @@ impl Inner {
     }
 
     #[inline]
-    fn response_waits(&self, for_client: bool) {
+    fn set_response_waiting(&self, for_client: bool) {
         if let (Some(charge), true) = (&self.terms.charge, self.upload.is_being_read()) {
-            charge.response_waits(for_client);
+            charge.set_response_waiting(for_client);
         }
     }
 
     fn linger(&self) -> Option<Linger> {
-        match self.refusal.as_deref() {
+        match self.limit_error.as_deref() {
             // Waiting for a slow client is the very thing that its rejection refuses to do.
             Some(Error::TooSlow(_)) => None,
             _ => self.terms.policy.inherited.linger(),
@@ -436,9 +437,9 @@ fn end_if_over(mut inner: MutexGuard<'_, Inner>) {
     inner.terms.charge = None;
     if let Some(observers) = inner.observers.take() {
         let (counts, limit) = (inner.counts, inner.terms.policy.limit());
-        let refusal = inner.refusal.clone();
+        let limit_error = inner.limit_error.clone();
         drop(inner);
-        observers.tell(counts, limit, refusal);
+        observers.tell(counts, limit, limit_error);
     }
 }
 

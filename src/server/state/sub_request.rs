@@ -67,7 +67,7 @@ impl Parent {
         match (polled, self.adopted) {
             // Middleware in between may have turned the parent's error into an end.
             (Poll::Ready(None), Some(_)) => {
-                Poll::Ready(self.state.refusal().map(|it| Err(it.repeated())))
+                Poll::Ready(self.state.limit_error().map(|it| Err(it.repeated())))
             }
             (polled, _) => polled,
         }
@@ -95,13 +95,13 @@ impl Parent {
 
     /// A refusal under the inherited `policy`, which the parent's own head earns too, is the parent's
     /// as well. Its body is then never read, so its layers would not otherwise hear of it.
-    pub(super) fn share_refusal(&self, policy: &Arc<StackPolicy>, error: &Error) {
+    pub(super) fn share_limit_error(&self, policy: &Arc<StackPolicy>, error: &Error) {
         let levels = &self.state.terms().policy.levels;
         let declared = self.state.head().declared;
         let own = levels.meter(levels.innermost()).declare(declared);
         if let (Error::TooLarge(error), Err(own)) = (error, own) {
             if *error == own && Arc::ptr_eq(policy, &self.inherited) {
-                self.state.refuse(own.into());
+                self.state.reject(own.into());
             }
         }
     }

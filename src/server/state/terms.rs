@@ -23,7 +23,11 @@ impl RequestTerms {
     pub(super) fn new(policy: Arc<StackPolicy>, prepaid: Option<Arc<Charge>>) -> Self {
         Self {
             due: policy.inherited.pace.get().and_then(Pace::due_from_now),
-            charge: policy.inherited.budget.get().map(|it| it.charge(prepaid)),
+            charge: policy
+                .inherited
+                .budget
+                .get()
+                .map(|it| it.new_charge(prepaid)),
             policy,
         }
     }
@@ -31,8 +35,8 @@ impl RequestTerms {
     /// The charge goes on if the budget is the same.
     pub(super) fn set_policy(&mut self, policy: Arc<StackPolicy>) {
         self.charge = policy.inherited.budget.get().map(|budget| {
-            let same = self.charge.take().filter(|charge| budget.covers(charge));
-            same.unwrap_or_else(|| budget.charge(None))
+            let same = self.charge.take().filter(|charge| budget.owns(charge));
+            same.unwrap_or_else(|| budget.new_charge(None))
         });
         self.policy = policy;
     }

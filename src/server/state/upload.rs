@@ -11,7 +11,7 @@ use super::head::{Head, Transport};
 use crate::server::guards::linger::{Drain, DrainTask, Linger};
 
 /// On HTTP/1, a rest of up to this size is read before the answer, and the connection is kept.
-const SHORT_REST: u64 = 64 * 1024;
+const SHORT_REMAINDER: u64 = 64 * 1024;
 
 /// The connection's request body. It never owns that body, which must not be dropped under a lock.
 pub(super) struct Upload {
@@ -94,7 +94,7 @@ impl Upload {
         if self.interim == Interim::Forgone {
             self.end();
         }
-        let is_answered = match self.stage {
+        let headers_are_sent = match self.stage {
             Stage::Reading => false,
             Stage::ReadingAfterHeaders => true,
             Stage::Dropped { .. } | Stage::Ended => return None,
@@ -103,26 +103,27 @@ impl Upload {
             self.interim = Interim::SentOrUnwanted;
         }
         let is_long = match size {
-            Some(size) => size > SHORT_REST || linger.is_some_and(|it| !it.covers(size)),
+            Some(size) => size > SHORT_REMAINDER || linger.is_some_and(|it| !it.covers(size)),
             // Often only the last chunk is left, which a parser did not need.
             None => linger.is_none(),
         };
-        let before_answer = match transport {
+        let before_response = match transport {
             // What is left unread takes up the window that all streams share.
             Transport::Multiplexed => u64::MAX,
             // A read would ask for the body with a 100, or use up the cap that the answer needs.
             _ if is_long || self.interim == Interim::Awaited => 0,
             // hyper notices a disconnect only once an upload is over.
-            _ => SHORT_REST + 1,
+            _ => SHORT_REMAINDER + 1,
         };
         let runtime = self.runtime.take().or_else(|| Handle::try_current().ok());
-        let prepare = |(linger, runtime): (Linger, Handle)| linger.prepare(runtime, before_answer);
+        let prepare =
+            |(linger, runtime): (Linger, Handle)| linger.prepare(runtime, before_response);
         let (drain, mut task) = linger.zip(runtime).map(prepare).unzip();
-        if self.is_unasked_for() {
-            self.drain_has_read = task.as_mut().map(DrainTask::first_read);
+        if self.awaits_continue() {
+            self.drain_has_read = task.as_mut().map(DrainTask::notify_on_first_read);
         }
         self.stage = Stage::Dropped { drain, is_long };
-        if is_answered {
+        if headers_are_sent {
             self.headers_sent();
         }
         task
@@ -133,7 +134,7 @@ impl Upload {
             Stage::Reading | Stage::ReadingAfterHeaders => self.stage = Stage::ReadingAfterHeaders,
             Stage::Dropped {
                 drain: Some(drain), ..
-            } => drain.answered(),
+            } => drain.response_sent(),
             Stage::Dropped { drain: None, .. } | Stage::Ended => {}
         }
     }
@@ -142,7 +143,7 @@ impl Upload {
     /// left to hyper when it is dropped.
     #[inline]
     pub(super) fn leave_to_handler(&mut self) {
-        if self.is_unasked_for() && self.is_being_read() {
+        if self.awaits_continue() && self.is_being_read() {
             self.interim = Interim::Forgone;
         }
     }
@@ -152,8 +153,8 @@ impl Upload {
     /// If hyper is the one that reads that body, it has written the response's headers, with their
     /// `Connection: close`, and sends no 100. If middleware is reading it to build another response,
     /// the `close` may be lost. The 100 then tells the client to send its body instead of skipping it.
-    pub(super) fn poll_continue_sent(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        if !self.is_unasked_for() {
+    pub(super) fn poll_ask_for_upload(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        if !self.awaits_continue() {
             return Poll::Ready(());
         }
         self.headers_sent();
@@ -183,7 +184,7 @@ impl Upload {
         matches!(self.stage, Stage::Ended) && self.drain_has_read.is_none()
     }
 
-    pub(super) fn is_unasked_for(&self) -> bool {
+    pub(super) fn awaits_continue(&self) -> bool {
         matches!(self.interim, Interim::Awaited | Interim::Due)
     }
 
@@ -193,12 +194,13 @@ impl Upload {
     pub(super) fn ends_connection(&self, gives_up: bool) -> bool {
         match &self.stage {
             Stage::Ended => false,
-            Stage::Reading | Stage::ReadingAfterHeaders => self.is_unasked_for(),
+            Stage::Reading | Stage::ReadingAfterHeaders => self.awaits_continue(),
             Stage::Dropped { drain, is_long } => {
                 // The size of a chunked rest shows only as it is read.
-                let is_long = *is_long || drain.as_ref().is_some_and(|it| it.len() > SHORT_REST);
+                let is_long =
+                    *is_long || drain.as_ref().is_some_and(|it| it.len() > SHORT_REMAINDER);
                 let is_over = drain.as_ref().is_some_and(Drain::is_finished);
-                !is_over && (is_long || gives_up || self.is_unasked_for())
+                !is_over && (is_long || gives_up || self.awaits_continue())
             }
         }
     }

@@ -35,7 +35,7 @@ impl Pool {
             let holding = charge.holding.lock();
             holding.is_stalled(now).then_some(holding.bytes)
         };
-        let Some(found) = self.waiting.next(now, stalled) else {
+        let Some(found) = self.waiting.search_and_pop(now, stalled) else {
             return false;
         };
         if let Some(charge) = found.upgrade() {
@@ -48,7 +48,7 @@ impl Pool {
 /// One request's share of a budget, given back when dropped.
 pub(crate) struct Charge {
     pub(super) pool: Arc<Pool>,
-    refusal: OverBudget,
+    over_budget: OverBudget,
     /// Bytes that another charge already covers.
     prepaid: u64,
     /// That charge, which must last as long as this one.
@@ -62,7 +62,7 @@ struct Holding {
     /// The most that the body is known to come to.
     size: u64,
     /// A charge that has been refused holds nothing, for good.
-    refused: bool,
+    is_rejected: bool,
     progress: Progress,
     listed: bool,
 }
@@ -76,12 +76,12 @@ impl Holding {
 impl Charge {
     pub(super) fn new(
         pool: Arc<Pool>,
-        refusal: OverBudget,
+        over_budget: OverBudget,
         parent: Option<Arc<Self>>,
     ) -> Arc<Self> {
         Arc::new(Self {
             pool,
-            refusal,
+            over_budget,
             prepaid: parent
                 .as_ref()
                 .map_or(0, |parent| parent.prepaid + parent.holding.lock().bytes),
@@ -99,12 +99,12 @@ impl Charge {
         now: impl Fn() -> Instant,
     ) -> Result<(), Error> {
         let bytes = received.saturating_sub(self.prepaid);
-        let limit = self.refusal.limit.as_u64();
+        let limit = self.over_budget.limit.as_u64();
         let mut last_try = false;
         loop {
             let mut holding = self.holding.lock();
             holding.size = holding.size.max(received).max(declared);
-            if holding.refused {
+            if holding.is_rejected {
                 return Err(self.error(&holding, declared));
             }
             if bytes <= holding.bytes {
@@ -130,7 +130,7 @@ impl Charge {
             }
             if last_try {
                 holding.bytes = 0;
-                holding.refused = true;
+                holding.is_rejected = true;
                 return Err(self.error(&holding, declared));
             }
             drop(holding);
@@ -151,9 +151,9 @@ impl Charge {
     }
 
     /// Whether the response has more to send, and waits for the client to read it.
-    pub(crate) fn response_waits(self: &Arc<Self>, waits: bool) {
+    pub(crate) fn set_response_waiting(self: &Arc<Self>, waits: bool) {
         let mut holding = self.holding.lock();
-        holding.progress.response_waits(waits);
+        holding.progress.set_response_waiting(waits);
         self.join_watchlist(holding);
     }
 
@@ -173,7 +173,7 @@ impl Charge {
     fn take_back_if_stalled(&self, now: Instant) {
         let mut holding = self.holding.lock();
         if holding.is_stalled(now) {
-            holding.refused = true;
+            holding.is_rejected = true;
             let bytes = mem::take(&mut holding.bytes);
             self.pool.used.fetch_sub(bytes, Relaxed);
             let wait = holding.progress.upload.clone();
@@ -184,11 +184,11 @@ impl Charge {
 
     /// Trying again is no use to a body that is larger than the whole budget.
     fn error(&self, holding: &Holding, declared: u64) -> Error {
-        let mut whole = Meter::new(self.refusal.limit, Cap::Budget);
+        let mut whole = Meter::new(self.over_budget.limit, Cap::Budget);
         match whole.declare(declared) {
             Err(error) => error.into(),
             Ok(()) if holding.size > whole.remaining() => whole.exceed().into(),
-            Ok(()) => Error::OverBudget(self.refusal),
+            Ok(()) => Error::OverBudget(self.over_budget),
         }
     }
 }

@@ -67,7 +67,7 @@ use crate::{Limit, OverBudget};
 #[must_use]
 pub struct Budget {
     pool: Arc<Pool>,
-    refusal: OverBudget,
+    over_budget: OverBudget,
 }
 
 impl Budget {
@@ -75,7 +75,7 @@ impl Budget {
     pub fn new(limit: impl Into<Limit>) -> Self {
         Self {
             pool: Pool::new(),
-            refusal: OverBudget {
+            over_budget: OverBudget {
                 limit: limit.into(),
                 retry_after_secs: 1,
             },
@@ -85,13 +85,13 @@ impl Budget {
     /// What `Retry-After` asks for, rounded up to whole seconds. The default is one second.
     pub fn retry_after(mut self, delay: Duration) -> Self {
         let part = (delay.subsec_nanos() > 0).into();
-        self.refusal.retry_after_secs = delay.as_secs().saturating_add(part);
+        self.over_budget.retry_after_secs = delay.as_secs().saturating_add(part);
         self
     }
 
     /// The size of the budget.
     pub fn limit(&self) -> Limit {
-        self.refusal.limit
+        self.over_budget.limit
     }
 
     /// The bytes charged to requests in flight.
@@ -105,12 +105,12 @@ impl Budget {
     }
 
     /// An empty charge, for a request that may have been made out of the one that `parent` is for.
-    pub(crate) fn charge(&self, parent: Option<Arc<Charge>>) -> Arc<Charge> {
-        let parent = parent.filter(|parent| self.covers(parent));
-        Charge::new(self.pool.clone(), self.refusal, parent)
+    pub(crate) fn new_charge(&self, parent: Option<Arc<Charge>>) -> Arc<Charge> {
+        let parent = parent.filter(|parent| self.owns(parent));
+        Charge::new(self.pool.clone(), self.over_budget, parent)
     }
 
-    pub(crate) fn covers(&self, charge: &Charge) -> bool {
+    pub(crate) fn owns(&self, charge: &Charge) -> bool {
         Arc::ptr_eq(&self.pool, &charge.pool)
     }
 }

@@ -36,7 +36,7 @@ impl Progress {
         }
     }
 
-    pub(super) fn response_waits(&mut self, waits: bool) {
+    pub(super) fn set_response_waiting(&mut self, waits: bool) {
         let now = Instant::now();
         self.waited += now - self.unread_since.unwrap_or(now);
         self.unread_since = waits.then_some(now);

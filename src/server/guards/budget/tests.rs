@@ -13,16 +13,16 @@ use crate::server::guards::stopwatch::Stopwatch;
 /// A budget of 10 bytes, of which a stalled upload holds 8 at the time returned.
 fn stalled(stopwatch: &Stopwatch) -> (Budget, Arc<Charge>, Instant) {
     let (budget, start) = (Budget::new(10), Instant::now());
-    let holder = budget.charge(None);
+    let holder = budget.new_charge(None);
     holder.raise_to(8, 0, || start).unwrap();
-    let lap = stopwatch.lap(&Poll::<()>::Pending, Waker::noop());
+    let lap = stopwatch.end_poll(&Poll::<()>::Pending, Waker::noop());
     holder.upload_polled(stopwatch, lap, 0);
     (budget, holder, lap.pending_at.unwrap() + PATIENCE)
 }
 
 /// Charges on another thread, and keeps the charge if it fits.
 fn claim(budget: &Budget, bytes: u64, now: Instant) -> thread::JoinHandle<Option<Arc<Charge>>> {
-    let charge = budget.charge(None);
+    let charge = budget.new_charge(None);
     thread::spawn(move || charge.raise_to(bytes, 0, || now).is_ok().then_some(charge))
 }
 
@@ -30,7 +30,7 @@ fn claim(budget: &Budget, bytes: u64, now: Instant) -> thread::JoinHandle<Option
 fn of_two_that_do_not_both_fit_exactly_one_is_refused() {
     loom::model(|| {
         let (budget, now) = (Budget::new(10), Instant::now());
-        let charges = [budget.charge(None), budget.charge(None)];
+        let charges = [budget.new_charge(None), budget.new_charge(None)];
         charges
             .iter()
             .for_each(|charge| charge.raise_to(5, 0, || now).unwrap());
@@ -50,7 +50,7 @@ fn a_take_back_races_with_the_holder_going_on() {
         let stopwatch = Stopwatch::default();
         let (budget, holder, now) = stalled(&stopwatch);
         let claimant = claim(&budget, 5, now);
-        stopwatch.context().waker().wake_by_ref();
+        stopwatch.begin_poll().waker().wake_by_ref();
         let kept = holder.raise_to(9, 0, || now).is_ok();
         let claimed = claimant.join().unwrap();
         assert_ne!(kept, claimed.is_some());

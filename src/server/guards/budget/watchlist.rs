@@ -54,7 +54,11 @@ impl<T> Watchlist<T> {
     }
 
     /// The next of the entries that had a `rank` at the last search, highest first.
-    pub(super) fn next(&self, now: Instant, rank: impl Fn(&T) -> Option<u64>) -> Option<Weak<T>> {
+    pub(super) fn search_and_pop(
+        &self,
+        now: Instant,
+        rank: impl Fn(&T) -> Option<u64>,
+    ) -> Option<Weak<T>> {
         let mut found = self.found.lock();
         if found
             .searched

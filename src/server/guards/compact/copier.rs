@@ -30,7 +30,7 @@ const LONGEST_WAIT: Duration = Duration::from_millis(50);
 pub(super) struct Copier {
     /// Frames are cut from its front. What it holds is waiting to be merged with more.
     buffer: BytesMut,
-    frames_cut: u32,
+    frames_taken: u32,
     /// An earlier buffer that the reader still held, and the frames that have passed since.
     retired: Option<(BytesMut, u32)>,
     /// How many retired buffers in a row the reader has kept.
@@ -63,7 +63,7 @@ impl Copier {
 
     /// Starts the next frame with `data`, which is small.
     pub(super) fn copy(&mut self, data: &[u8]) {
-        if data.len() > self.buffer.capacity() || self.frames_cut >= FRAMES_PER_BUFFER {
+        if data.len() > self.buffer.capacity() || self.frames_taken >= FRAMES_PER_BUFFER {
             self.change_buffer();
         }
         self.buffer.extend_from_slice(data);
@@ -87,9 +87,9 @@ impl Copier {
                 }
                 break;
             };
-            let room = self.buffer.capacity() - held;
+            let capacity = self.buffer.capacity() - held;
             match next.as_ref().and_then(|it| it.as_ref().ok()?.data_ref()) {
-                Some(data) if data.len() <= room.min(SMALL - 1) => {
+                Some(data) if data.len() <= capacity.min(SMALL - 1) => {
                     self.buffer.extend_from_slice(data)
                 }
                 _ => {
@@ -98,7 +98,7 @@ impl Copier {
                 }
             }
         }
-        self.frames_cut += 1;
+        self.frames_taken += 1;
         self.delay = None;
         Poll::Ready(Some(Ok(Frame::data(self.buffer.split().freeze()))))
     }
@@ -118,7 +118,7 @@ impl Copier {
     /// A buffer can be used again only when all its frames have been dropped, which is also how a
     /// reader that collects is told from one that streams.
     fn change_buffer(&mut self) {
-        let frames = mem::take(&mut self.frames_cut);
+        let frames = mem::take(&mut self.frames_taken);
         if self.buffer.try_reclaim(BUFFER) {
             self.kept = 0;
             self.retired = None;

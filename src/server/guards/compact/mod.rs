@@ -16,7 +16,7 @@ use copier::{Copier, SMALL};
 use http_body::SizeHint;
 use read_buffers::ReadBuffers;
 
-use super::tie::tie;
+use super::drop_guard::attach_guard;
 use crate::body::PolledFrame;
 
 /// A chunked upload can pad each size line until a frame has a 400 KiB read buffer to itself. So
@@ -55,7 +55,7 @@ impl Compactor {
     ) -> PolledFrame {
         if self.is_empty() {
             let mut polled = source(cx);
-            if !self.copies(&mut polled) {
+            if !self.copy_if_needed(&mut polled) {
                 return polled;
             }
         }
@@ -70,7 +70,7 @@ impl Compactor {
     ) -> PolledFrame {
         if let Some(next) = self.copier().take_postponed() {
             let mut polled = Poll::Ready(next);
-            if !self.copies(&mut polled) {
+            if !self.copy_if_needed(&mut polled) {
                 return polled;
             }
         }
@@ -79,13 +79,13 @@ impl Compactor {
 
     /// Copies any data in `polled` that may not pass as it is, and says whether it did.
     #[inline]
-    fn copies(&mut self, polled: &mut PolledFrame) -> bool {
+    fn copy_if_needed(&mut self, polled: &mut PolledFrame) -> bool {
         let Poll::Ready(Some(Ok(frame))) = polled else {
             return false;
         };
         let copied = frame
             .data_mut()
-            .and_then(|data| (!self.may_pass(data)).then(|| self.copier().copy(data)));
+            .and_then(|data| (!self.try_pass_through(data)).then(|| self.copier().copy(data)));
         copied.is_some()
     }
 
@@ -95,7 +95,7 @@ impl Compactor {
 
     /// Whether `data` may go to the reader without the copier. A larger chunk does, if need be as a copy.
     #[inline]
-    fn may_pass(&mut self, data: &mut Bytes) -> bool {
+    fn try_pass_through(&mut self, data: &mut Bytes) -> bool {
         if data.is_empty() || data.len() >= self.copy_below {
             return true;
         }
@@ -113,7 +113,7 @@ impl Compactor {
             *data = Bytes::copy_from_slice(data);
             return true;
         }
-        *data = tie(mem::take(data), lent.clone());
+        *data = attach_guard(mem::take(data), lent.clone());
         true
     }
 

@@ -3,19 +3,19 @@
 use bytes::Bytes;
 
 /// The same bytes, uncopied, which keep `guard` alive for as long as any part of them is.
-pub(crate) fn tie(data: Bytes, guard: impl Send + 'static) -> Bytes {
-    struct Tied<T> {
+pub(crate) fn attach_guard(data: Bytes, guard: impl Send + 'static) -> Bytes {
+    struct Guarded<T> {
         data: Bytes,
         _guard: T,
     }
 
-    impl<T> AsRef<[u8]> for Tied<T> {
+    impl<T> AsRef<[u8]> for Guarded<T> {
         fn as_ref(&self) -> &[u8] {
             &self.data
         }
     }
 
-    Bytes::from_owner(Tied {
+    Bytes::from_owner(Guarded {
         data,
         _guard: guard,
     })
