@@ -126,12 +126,12 @@ impl Steps {
 
     /// What is to be checked again before the response, if anything could refuse the head then.
     #[inline]
-    pub(crate) fn undecided(&self, kind: Kind, is_rejected: bool) -> Option<Undecided> {
+    pub(crate) fn undecided(&self, kind: Kind, has_limit_error: bool) -> Option<Undecided> {
         #[cfg(feature = "records")]
         let faults = self.watchers.faults();
         #[cfg(not(feature = "records"))]
         let faults = Vec::new();
-        if !is_rejected && !self.declared.decodes_here && faults.is_empty() {
+        if !has_limit_error && !self.declared.decodes_here && faults.is_empty() {
             return None;
         }
         Some(Undecided {

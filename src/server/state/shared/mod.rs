@@ -1,21 +1,25 @@
 //! The state of one request. Its methods are the things that can happen to it.
 
+mod handler;
+mod rejection;
+
 use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
-use std::task::{Context, Poll, Waker};
+use std::task::Waker;
 
+use handler::Handler;
 use http::StatusCode;
 use http::request::Parts;
 
-use super::head::{Head, Transport};
+use super::head::Head;
 use super::observers::{Counts, Observers};
 use super::terms::RequestTerms;
 use super::upload::Upload;
 use crate::server::guards::linger::{Linger, Unread};
 use crate::server::guards::pace::Pace;
-use crate::server::policy::settings::{Hook, Observe, Render};
-use crate::server::policy::{StackPolicy, Undecided};
+use crate::server::policy::StackPolicy;
+use crate::server::policy::settings::{Hook, Observe};
 use crate::server::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard};
 use crate::{Error, Limit};
 
@@ -52,22 +56,6 @@ struct Inner {
     rejection_status: Option<StatusCode>,
     /// The task that answers the request, which need not be the one that reads its body.
     responder_waker: Option<Waker>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Handler {
-    Running,
-    /// It keeps reading although every read fails.
-    Stuck,
-    /// The outermost layer has responded, or been cancelled.
-    Done,
-}
-
-/// What is left to do about a response.
-pub(crate) struct Responded {
-    pub(crate) closes_connection: bool,
-    /// Whether nothing more can happen to the request.
-    pub(crate) is_settled: bool,
 }
 
 /// Layers and their terms.
@@ -211,183 +199,6 @@ impl State {
         // With the lock released: a runtime that is shutting down drops the body here and now.
         if let (Some(task), Some(remainder)) = (task, remainder) {
             task.spawn(remainder);
-        }
-    }
-}
-
-/// Refusal.
-impl State {
-    #[inline]
-    pub(crate) fn is_rejected(&self) -> bool {
-        self.revision() == REJECTED
-    }
-
-    #[inline]
-    pub(crate) fn limit_error(&self) -> Option<Arc<Error>> {
-        self.is_rejected()
-            .then(|| self.inner.lock().limit_error.clone())?
-    }
-
-    /// Refuses the request, and returns the reason that counts: the first one given.
-    #[cold]
-    pub(crate) fn reject(&self, error: Error) -> Error {
-        let mut inner = self.inner.lock();
-        #[cfg(feature = "tracing")]
-        if inner.limit_error.is_none() {
-            inner.rejected_in = Some(tracing::Span::current().into());
-        }
-        let first = inner.limit_error.get_or_insert(Arc::new(error)).repeated();
-        self.revision.store(REJECTED, Release);
-        wake_responder(inner);
-        first
-    }
-
-    /// A handler that streams the body into its response first reads it after the headers are sent.
-    /// If that read is bound to fail, a rejection now is better than an abort then.
-    ///
-    /// A handler that has made a sub-request keeps its own response, since that may be about to read
-    /// the body under its own limits.
-    pub(crate) fn reject_if_read_would_fail(&self, undecided: Undecided) {
-        let inner = self.inner.lock();
-        if self.has_sub_requests() {
-            return;
-        }
-        if let Err(error) = undecided.check(&inner.terms.policy, inner.open_bodies == 0) {
-            drop(inner);
-            self.reject(error);
-        }
-    }
-
-    /// The user's `on_reject` and the head to give it, the first time only.
-    pub(crate) fn take_hook(&self) -> Option<(Hook<Render>, Arc<Parts>)> {
-        let mut inner = self.inner.lock();
-        let head = inner.head_for_hook.take();
-        inner.terms.policy.inherited.on_reject.clone().zip(head)
-    }
-
-    /// Emits the event for a rejection, the first time only.
-    #[cfg(feature = "tracing")]
-    pub(crate) fn trace_rejection(&self, error: &Error, status: StatusCode) {
-        let mut inner = self.inner.lock();
-        let Some(span) = inner.rejected_in.take() else {
-            return;
-        };
-        let (limit, counts) = (inner.terms.policy.limit(), inner.counts);
-        drop(inner);
-        span.in_scope(|| super::observers::trace(error, limit, self.head.declared, counts, status));
-    }
-
-    pub(crate) fn rejection_built(&self, status: StatusCode) {
-        self.inner.lock().rejection_status = Some(status);
-    }
-
-    pub(crate) fn rejection_status(&self) -> Option<StatusCode> {
-        self.inner.lock().rejection_status
-    }
-}
-
-/// The handler and its response.
-impl State {
-    /// Asks the layers not to wait for the handler any longer. Ready once they have stopped.
-    pub(crate) fn poll_cancel_handler(&self, cx: &Context<'_>) -> Poll<()> {
-        let mut inner = self.inner.lock();
-        if inner.handler == Handler::Done {
-            return Poll::Ready(());
-        }
-        inner.handler = Handler::Stuck;
-        wake_responder(inner);
-        cx.waker().wake_by_ref();
-        Poll::Pending
-    }
-
-    /// Whether the handler, which has had to wait, is stuck. The outermost layer gives its
-    /// `responder`, which is woken when it gets so.
-    #[inline]
-    pub(crate) fn record_pending_and_check_stuck(&self, responder: Option<&Waker>) -> bool {
-        let mut inner = self.inner.lock();
-        if let Some(responder) = responder {
-            inner.register_responder(responder);
-            inner.upload.handler_waited();
-        }
-        inner.handler == Handler::Stuck
-    }
-
-    pub(crate) fn wake_on_limit_error(&self, responder: &Waker) {
-        self.inner.lock().register_responder(responder);
-    }
-
-    /// The outermost layer has its response, which may be a rejection for `error`.
-    #[inline]
-    pub(crate) fn responded(&self, status: StatusCode, error: Option<&Error>) -> Responded {
-        let mut inner = self.inner.lock();
-        if let (Some(observers), Some(error)) = (&mut inner.observers, error) {
-            observers.note_failure(error);
-        }
-        let is_upgrade = status.is_informational() || (self.head.is_connect && status.is_success());
-        let is_timeout = status == StatusCode::REQUEST_TIMEOUT;
-        // The handler may be about to read the body, and Go's client sends none after a `close`.
-        if status.is_success() && inner.limit_error.is_none() {
-            inner.upload.leave_to_handler();
-        }
-        let closes_connection = self.head.transport == Transport::Http1
-            && !is_upgrade
-            && (inner.limit_error.is_some() || inner.upload.ends_connection(is_timeout));
-        if is_upgrade || is_timeout {
-            inner.upload.end();
-        }
-        // A connection that is blocked by an earlier response never polls this one.
-        inner.set_response_waiting(true);
-        inner.handler = Handler::Done;
-        let is_settled =
-            inner.is_over() && inner.limit_error.is_none() && inner.upload.is_settled();
-        end_if_over(inner);
-        Responded {
-            closes_connection,
-            is_settled,
-        }
-    }
-
-    /// The outermost layer has been dropped, or has failed, without a response.
-    pub(crate) fn cancelled(&self) {
-        let mut inner = self.inner.lock();
-        inner.upload.end();
-        inner.handler = Handler::Done;
-        end_if_over(inner);
-    }
-
-    /// Called before each poll of the response's body, until it is ready. `is_from_server` is false if
-    /// that poll cannot be hyper's own.
-    #[inline]
-    pub(crate) fn poll_before_response_body(
-        &self,
-        cx: &mut Context<'_>,
-        is_from_server: bool,
-    ) -> Poll<()> {
-        if !self.head.expects_continue {
-            return Poll::Ready(());
-        }
-        let upload = &mut self.inner.lock().upload;
-        if !is_from_server {
-            // Only the holder of the request's body can ask for it.
-            upload.leave_to_handler();
-        }
-        upload.poll_ask_for_upload(cx)
-    }
-
-    /// hyper polls or drops a response's body only once it has written the headers. After a frame
-    /// that is not the last, it comes back only as the client reads.
-    pub(crate) fn response_polled(&self, waits_for_client: bool) {
-        let mut inner = self.inner.lock();
-        inner.upload.headers_sent();
-        inner.set_response_waiting(waits_for_client);
-    }
-
-    /// Middleware further out has thrown the response away, perhaps with its `Connection: close`.
-    /// Without that, it is not safe to drain an upload that the client may skip.
-    pub(crate) fn response_discarded(&self) {
-        let mut inner = self.inner.lock();
-        if inner.upload.awaits_continue() {
-            inner.upload.end();
         }
     }
 }
