@@ -1,4 +1,4 @@
-//! The extractors.
+//! The `Json`, `Form` and `Query` extractors.
 
 use std::ops::{Deref, DerefMut};
 
@@ -10,10 +10,12 @@ use crate::Limit;
 use crate::parse::{self, Payload, Problem, Source};
 use crate::server::{Entrant, RequestBody, enter};
 
-/// Extracts a JSON body with [`parse::json`], or answers with one.
+/// An extractor that reads a JSON body with [`parse::json`]. A handler can also return it to send a
+/// JSON response.
 ///
-/// As an `Option` it is `None` for a request with no Content-Type and no body. Unlike axum's, it reads
-/// a body that comes without a Content-Type, and does not drop it.
+/// `Option<Json<T>>` is `None` if the request has neither a `Content-Type` nor a body. If a body
+/// comes without a `Content-Type`, this extractor still reads it, whereas axum's `Option<Json<T>>`
+/// drops it.
 ///
 /// ```
 /// use axum::{Router, body::Body, http::Request, routing::post};
@@ -54,7 +56,7 @@ impl<T: Payload, S: Sync> axum_core::extract::OptionalFromRequest<S> for Json<T>
     }
 }
 
-/// A value that cannot be written as JSON is a 500.
+/// If the value cannot be serialized as JSON, the response is a 500.
 #[cfg(feature = "json")]
 impl<T: serde::Serialize> IntoResponse for Json<T> {
     fn into_response(self) -> Response {
@@ -74,7 +76,9 @@ impl<T> From<T> for Json<T> {
     }
 }
 
-/// Extracts a form body with [`parse::form`]. Unlike axum's `Form`, it never reads the query string.
+/// An extractor that reads a URL-encoded form body with [`parse::form`].
+///
+/// Unlike axum's `Form`, it never reads the query string. Use [`Query`] for that.
 ///
 /// ```
 /// use axum::{Router, body::Body, http::Request, routing::post};
@@ -108,7 +112,7 @@ impl<T: Payload, S: Sync> FromRequest<S> for Form<T> {
     }
 }
 
-/// Extracts the query string with [`parse::query`]. [`Form`] has an example.
+/// An extractor that reads the query string with [`parse::query`]. [`Form`] has an example.
 #[cfg(feature = "form")]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Query<T>(pub T);
@@ -150,11 +154,14 @@ impl IntoResponse for Problem {
     }
 }
 
-/// Reads as a nested layer would, so that the outer layers learn of what it counts and refuses.
+/// Wraps the body as an inner layer would, and returns the limit in force. The layers outside then
+/// learn how many bytes the extractor reads, and whether the body breaks a limit.
 fn under_layer(
     request: Request,
     source: Source,
 ) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
+    // The responder is not needed. The extractor returns its error as a `Problem`, and any layer
+    // outside it builds the rejection.
     let (_, entered) = enter(Entrant::Collector, request, |request| request);
     let request = entered.map_err(|error| Problem::unread(source, error))?;
     let limit = request.body().limit();

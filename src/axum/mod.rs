@@ -1,9 +1,14 @@
-//! [`protect`] for an axum app, strict extractors, and `IntoResponse` for our errors.
+//! Support for axum: [`protect`], strict extractors, and `IntoResponse` for this crate's errors.
 //!
-//! Needs the `axum` feature, and `json` or `form` for the extractors. Those that read a body use the
-//! limit of the route's [`BodyLimitLayer`](crate::server::BodyLimitLayer), or 1 MiB where there is
-//! none, and take no notice of axum's `DefaultBodyLimit`. When a layer's limit trips, it is the layer
-//! that answers: give it `on_reject(Problem::render)` to have that answer in the same shape.
+//! This module needs the `axum` feature. The extractors also need `json` or `form`.
+//!
+//! An extractor that reads a body uses the limit of the route's
+//! [`BodyLimitLayer`](crate::server::BodyLimitLayer), or 1 MiB if the route has no such layer. It
+//! ignores axum's `DefaultBodyLimit`.
+//!
+//! The extractors report their errors as `application/problem+json`. When a body breaks a layer's
+//! limit, however, the layer builds the response, and by default that is plain text. Call
+//! `on_reject(Problem::render)` on the layer to get the same format for both.
 
 use axum_core::body::Body;
 use axum_core::response::{IntoResponse, Response};

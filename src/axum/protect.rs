@@ -1,27 +1,14 @@
-//! The one line.
+//! `protect`, which builds a layer with the usual settings for an axum app.
 
 use crate::Limit;
 use crate::records::MultipartLimits;
 use crate::server::{BodyLimitLayer, Pace};
 
-/// Protects every route of an axum app from bodies that are too large or too slow.
+/// Protects every route of an axum app from request bodies that are too large or too slow.
 ///
-/// It is [`BodyLimitLayer::overridable`] with [`Pace::standard`], so a route can have other limits
-/// with a layer of its own, and every builder method still applies. It sets no
-/// [`Budget`](crate::server::Budget), since no size suits every server.
-///
-/// A route may never parse a `multipart/form-data` body, so of those it refuses only what would cost
-/// a parser dearly: a 1,001st part, 16 KiB of a part's headers, 16 KiB with no boundary in it, and a
-/// boundary that is ambiguous, empty or over 128 bytes, whose parts could not be counted.
-/// [`MultipartLimits`] that you set also refuse any other form that they cannot check.
-///
-/// axum's extractors have a limit of their own, 2 MiB by default. Here it follows the limit in force,
-/// through nested layers too. It is not turned off, so it still caps a body that other middleware
-/// expands. To raise a route's limit, use a `BodyLimitLayer` and not axum's `DefaultBodyLimit`.
-///
-/// Give it a `.layer` call of its own after the last route, since axum leaves later routes out. It
-/// changes the body's type, so axum's `from_fn` cannot follow it in the same `ServiceBuilder`. The
-/// runtime must have timers. For a limit that is a `usize`, use [`Limit::from_usize`].
+/// A body over `limit` is rejected with a 413. The size is checked when the handler reads the body,
+/// so a handler that ignores the body responds normally. If your limit is a `usize`, convert it
+/// with [`Limit::from_usize`].
 ///
 /// ```
 /// use axum::{Router, body::{Body, Bytes}, http::Request, routing::post};
@@ -40,6 +27,47 @@ use crate::server::{BodyLimitLayer, Pace};
 /// assert_eq!(send("/photo").await.unwrap().status(), 200);
 /// # }
 /// ```
+///
+/// # Where to put it
+///
+/// Add it after the last route, because axum does not apply a layer to routes that are added later.
+/// Give it a `.layer` call of its own. It changes the type of the request body, so axum's `from_fn`
+/// cannot follow it in the same `ServiceBuilder`.
+///
+/// The tokio runtime must have timers enabled, as it does under `#[tokio::main]`.
+///
+/// # What it sets
+///
+/// It returns a [`BodyLimitLayer::overridable`], so a route can set a higher or lower limit with a
+/// layer of its own. You can call any builder method on the result.
+///
+/// It sets [`Pace::standard`], which limits how slowly a body may arrive. A body gets a 408 after
+/// 60 seconds of silence, or if it averages under 240 bytes a second once the handler has waited
+/// for 60 seconds in total.
+///
+/// It does not set a [`Budget`](crate::server::Budget), which limits the memory of all requests
+/// together, because no one size suits every server.
+///
+/// # Multipart forms
+///
+/// A route might never parse a `multipart/form-data` body, so `protect` rejects only the forms that
+/// would be expensive to parse:
+///
+/// - The form has more than 1,000 parts.
+/// - The headers of one part are over 16 KiB.
+/// - More than 16 KiB arrives before the first boundary.
+/// - The boundary is ambiguous, empty or over 128 bytes long, so the parts cannot be counted.
+///
+/// If you set [`MultipartLimits`] yourself, they also reject any other form that they cannot check.
+///
+/// # axum's own limit
+///
+/// axum's extractors have a limit of their own, which is 2 MiB by default. `protect` keeps it equal
+/// to the limit in force, also where an inner layer changes that limit. It is not turned off, so it
+/// still applies to a body that other middleware has expanded.
+///
+/// To raise the limit of one route, give that route a `BodyLimitLayer`. Raising axum's
+/// `DefaultBodyLimit` does not raise this layer's limit.
 #[doc(alias = "DefaultBodyLimit")]
 pub fn protect(limit: impl Into<Limit>) -> BodyLimitLayer {
     BodyLimitLayer::overridable(limit)

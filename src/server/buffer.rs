@@ -1,4 +1,4 @@
-//! Reads the whole body before the handler is called.
+//! Middleware that reads the whole body before it calls the handler.
 
 use std::fmt;
 use std::pin::Pin;
@@ -16,14 +16,16 @@ use super::response::body::ResponseBody;
 use crate::body::collect::Collect;
 use crate::{BoxError, BufferedBody};
 
-/// Reads the whole request body, then calls the handler with it as one frame.
+/// Middleware that reads the whole request body, and then calls the handler with the body as a
+/// single frame.
 ///
-/// Use it so that the handler is never called for a body that fails, or to keep a body charged to a
-/// [`Budget`](crate::server::Budget). It collects as [`LimitedBody::bytes`](crate::LimitedBody::bytes)
-/// does, which makes a busy server no smaller or faster.
+/// Use it when the handler must never be called for a body that fails. It also keeps the body
+/// counted against the memory [`Budget`](crate::server::Budget) for as long as the buffer lives. It
+/// collects the body in the same way as [`LimitedBody::bytes`](crate::LimitedBody::bytes), so do
+/// not expect it to make a busy server faster or to reduce its memory use.
 ///
-/// Nest it inside the [`BodyLimitLayer`](crate::server::BodyLimitLayer)s of its route, whose limit and
-/// settings it takes. With none outside it, the limit is 1 MiB.
+/// Put it inside every [`BodyLimitLayer`](crate::server::BodyLimitLayer) of its route, because it
+/// uses their limit and settings. If there is no such layer outside it, the limit is 1 MiB.
 ///
 /// ```
 /// # #[cfg(not(feature = "tower"))] fn main() {}
@@ -44,12 +46,12 @@ use crate::{BoxError, BufferedBody};
 pub struct BufferBodyLayer;
 
 impl BufferBodyLayer {
-    /// The layer. It has no settings of its own.
+    /// Creates the layer. It has no settings of its own.
     pub const fn new() -> Self {
         Self
     }
 
-    /// Applies the layer to a hyper or tower service, with no need for tower's `Layer` trait.
+    /// Applies the layer to a hyper or tower service. It does not need tower's `Layer` trait.
     pub fn wrap<S>(&self, inner: S) -> BufferBody<S> {
         BufferBody { inner }
     }
@@ -64,24 +66,25 @@ impl<S> tower_layer::Layer<S> for BufferBodyLayer {
     }
 }
 
-/// The service that a [`BufferBodyLayer`] makes. The body that it hands on is a [`BufferedBody`].
+/// A service with a [`BufferBodyLayer`] applied to it. The inner service receives a request whose
+/// body is a [`BufferedBody`].
 #[derive(Clone, Debug)]
 pub struct BufferBody<S> {
     inner: S,
 }
 
 impl<S> BufferBody<S> {
-    /// The wrapped service.
+    /// Returns a reference to the wrapped service.
     pub fn get_ref(&self) -> &S {
         &self.inner
     }
 
-    /// The wrapped service.
+    /// Returns a mutable reference to the wrapped service.
     pub fn get_mut(&mut self) -> &mut S {
         &mut self.inner
     }
 
-    /// Gives back the wrapped service.
+    /// Returns the wrapped service.
     pub fn into_inner(self) -> S {
         self.inner
     }
@@ -103,7 +106,8 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        // It is this value that is ready, not its clone.
+        // The future needs its own service, to call once the body has been read. `poll_ready` made
+        // `self.inner` ready and not its clone, so the future takes the original.
         let clone = self.inner.clone();
         let ready = std::mem::replace(&mut self.inner, clone);
         BufferBodyFuture::start(request, ready, |mut inner, request| inner.call(request))
@@ -132,14 +136,17 @@ pin_project_lite::pin_project! {
     /// The response future of [`BufferBody`].
     #[must_use = "a future does nothing until it is polled"]
     pub struct BufferBodyFuture<S, B, F> {
+        // This is `None` once the body has been read or the request has been rejected.
         reading: Option<Reading<S, B, F>>,
         #[pin]
         responding: BodyLimitFuture<F>,
     }
 }
 
+/// Calls the inner service. A function pointer lets tower and hyper share one future type.
 type Call<S, F> = fn(S, Request<BufferedBody>) -> F;
 
+/// The body that is being collected, and everything needed to call the handler afterwards.
 struct Reading<S, B, F> {
     head: Parts,
     whole: Collect<RequestBody<B>, Bytes, BufferedBody>,

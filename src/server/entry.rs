@@ -1,4 +1,7 @@
-//! A request's way into one layer.
+//! What happens when a request enters one layer: the layer joins the request's shared state, checks
+//! the headers, and wraps the body.
+//!
+//! The comment at the top of `server/mod.rs` defines the words policy, terms and level.
 
 use std::sync::{Arc, LazyLock};
 
@@ -18,20 +21,25 @@ use super::state::{BodyHandle, Head, Link};
 use crate::body::declared::content_codings;
 use crate::{BoxError, Error};
 
-/// For a collector with no layer outside it.
+/// The settings for an [`Entrant::Collector`] that has no layer outside it. The limit is 1 MiB.
 static DEFAULT_LAYER: LazyLock<PreparedLayer> =
     LazyLock::new(|| PreparedLayer::new(LayerSettings::default()));
 
-/// Who takes the request's body.
+/// The kind of middleware that is about to wrap the request's body.
 #[derive(Clone, Copy)]
 pub(crate) enum Entrant<'a> {
+    /// A `BodyLimitLayer`, which brings its own settings.
     Layer(&'a PreparedLayer),
-    /// An extractor or `BufferBodyLayer`, which reads the body whole under the layers in force.
+    /// An extractor or a `BufferBodyLayer`. It has no settings, and reads the whole body under the
+    /// limits of the layers outside it.
     Collector,
 }
 
-/// Gives `inner` the request with its body wrapped, unless it is refused. A request with no body needs
-/// no responder.
+/// Wraps the request's body and calls `inner` with the request.
+///
+/// If the headers alone are enough to reject the request, this returns the error and does not call
+/// `inner`. It also returns the [`Responder`] that will produce the response, unless the request
+/// has no body.
 #[inline]
 pub(crate) fn enter<B, T>(
     entrant: Entrant<'_>,
@@ -43,6 +51,8 @@ where
 {
     let (mut parts, body) = request.into_parts();
     let head = Head::of(&parts, &body);
+    // hyper reports the end at once for a request with no body. Such a request needs no shared
+    // state, so it passes without an allocation.
     if head.declared == 0 && body.is_end_stream() {
         let body = RequestBody::absent(body, entrant.settings().limit);
         return (None, Ok(inner(Request::from_parts(parts, body))));
@@ -53,8 +63,9 @@ where
     let declared = Declared::take(head.declared, level, policy, &mut parts.headers);
     let first = entrant.first_unwatched(&handle);
     let mut steps = Steps::new(declared, policy, first, &parts.headers, head.is_multipart);
-    // A nested layer may yet lift this refusal. So unless it is final, it is checked again at the
-    // first read (the handle is stale) and before the response (the responder is undecided).
+    // An inner layer may still raise the limit or accept the coding, so an error here need not be
+    // final. It is checked again at the first read, and the responder checks it again before the
+    // response in case the handler has not read by then.
     let limit_error = steps
         .apply(&handle)
         .inspect_err(|_| handle.recheck_at_next_read())
@@ -72,8 +83,11 @@ where
         compactor,
     });
     let mut reader = Reader::new(handle, pipeline, innermost);
+    // No inner layer can make this error go away, so reject the request without calling the
+    // handler. The body is never polled here, so hyper does not send `100 Continue`.
     if let Some(mut error) = limit_error.filter(|it| kind == Kind::Ceiling && declared.is_final(it))
     {
+        // This records the error and hands the unread body over to be drained.
         reader.handle_error(&mut error);
         return (Some(responder), Err(error));
     }
@@ -86,9 +100,11 @@ where
     (Some(responder), Ok(inner(request)))
 }
 
-/// A responder for a request that was let in as having no body, and whose body failed after all.
+/// Creates a responder for a request that claimed to have no body, so that [`enter`] made none, and
+/// whose body then failed.
 pub(super) fn enter_late(parts: &Parts) -> Responder {
     let mut handle = Entrant::Collector.join(parts, Head::of(parts, &String::new()));
+    // Joining opened a body, and the request cannot end until every body is closed.
     handle.close(None, Default::default());
     Responder::new(&handle, None)
 }
@@ -102,7 +118,8 @@ impl Entrant<'_> {
         }
     }
 
-    /// Works out the policy here, puts it in force, and opens a body under it.
+    /// Works out the policy at this point in the stack, makes it the request's policy, and
+    /// registers a new open body with the request.
     fn join(self, parts: &Parts, head: Head) -> BodyHandle {
         let outer = parts.extensions.get::<Link>();
         let policy = match (self, outer) {
@@ -116,7 +133,8 @@ impl Entrant<'_> {
         handle
     }
 
-    /// The level at which the body that it is given is counted.
+    /// Returns the level at which this entrant counts the body that it receives. A collector adds
+    /// no level, and counts against the innermost existing one.
     fn level(self, policy: &StackPolicy) -> usize {
         match self {
             Self::Layer(_) => policy.level,
@@ -124,22 +142,28 @@ impl Entrant<'_> {
         }
     }
 
-    /// The first level whose records no body outside this one watches.
+    /// Returns the first level whose record limits this body must check. Bodies further out already
+    /// check the levels before it.
     fn first_unwatched(self, handle: &BodyHandle) -> usize {
         match self {
             _ if handle.is_outermost() => 0,
             Self::Layer(_) => handle.terms().policy.level,
+            // The layers outside a collector already check every level.
             Self::Collector => usize::MAX,
         }
     }
 
+    /// Returns the step that copies small frames so that they do not keep hyper's buffers alive.
     fn compactor(self, head: Head, handle: &BodyHandle) -> Compactor {
         match self {
+            // Only the outermost body receives chunks straight from hyper's read buffer.
             Self::Layer(_) => Compactor::new(head.is_chunked && handle.reads_connection()),
+            // A collector copies small frames into its own buffer anyway.
             Self::Collector => Compactor::default(),
         }
     }
 
+    /// Returns the limit to set for axum's own extractors, if `protect` asked for one.
     #[cfg(feature = "axum")]
     #[inline]
     fn axum_limit(self, policy: &StackPolicy) -> Option<axum_core::extract::DefaultBodyLimit> {
@@ -149,10 +173,13 @@ impl Entrant<'_> {
     }
 }
 
+/// Combines a layer's settings with the policy of the layers outside it. This calls the user's
+/// `limit_with` closure, if there is one.
 fn policy_of(prepared: &PreparedLayer, outer: Option<&Link>, parts: &Parts) -> Arc<StackPolicy> {
     let settings = &prepared.settings;
     let choose = settings.choose_limit.as_ref();
     let chosen = choose.and_then(|Hook(choose)| choose(parts));
+    // A single layer with a fixed limit is the usual case, so its policy was built in advance.
     if outer.is_none() && chosen.is_none() {
         return prepared.alone.clone();
     }
@@ -162,7 +189,10 @@ fn policy_of(prepared: &PreparedLayer, outer: Option<&Link>, parts: &Parts) -> A
     Arc::new(outer.nested(settings, chosen.unwrap_or(settings.limit), is_encoded))
 }
 
-/// `on_reject` sees the head as it was at its own layer, or at the request's first if that is later.
+/// Saves a clone of the request's head, if the layer's observer or `on_reject` will need one.
+///
+/// `on_reject` sees the head as it was at the layer that set it. A sub-request can inherit
+/// `on_reject` from a layer that it never passed, so it saves the head at its own first layer.
 fn add_hooks(settings: &LayerSettings, parts: &Parts, handle: &BodyHandle) {
     let renders = if handle.is_outermost() {
         handle.terms().policy.inherited.on_reject.is_some()

@@ -1,4 +1,4 @@
-//! Runs the inner service, and then has the layer respond.
+//! The future that runs the handler, and then has the layer turn its output into a response.
 
 use std::fmt;
 use std::pin::Pin;
@@ -16,10 +16,11 @@ pin_project_lite::pin_project! {
     /// The response future of [`BodyLimit`](crate::server::BodyLimit).
     #[must_use = "a future does nothing until it is polled"]
     pub struct BodyLimitFuture<F> {
-        // `None` if the request has been refused, or is still being buffered.
+        // This is `None` if the request was rejected before the handler was called, or while
+        // `BufferBody` is still reading the body.
         #[pin]
         handler: Option<F>,
-        // `None` if the request has no body.
+        // This is `None` if the request has no body.
         responder: Option<Responder>,
     }
 }
@@ -29,12 +30,13 @@ impl<F> BodyLimitFuture<F> {
         Self { handler, responder }
     }
 
-    /// Starts the handler of a future that was made without one.
+    /// Supplies the handler's future. `BufferBody` calls this once it has read the whole body.
     pub(super) fn set_handler(self: Pin<&mut Self>, handler: F) {
         self.project().handler.set(Some(handler));
     }
 
-    /// Makes a failure to read the body the reason for a rejection.
+    /// Rejects the request because `BufferBody` could not read its body. There is no handler to
+    /// deal with the error, so even a broken connection leads to a rejection.
     pub(super) fn reject(self: Pin<&mut Self>, head: &Parts, error: Error) {
         let responder = self.project().responder;
         responder
@@ -62,9 +64,12 @@ where
             Some(Poll::Pending) if !responder.record_pending_and_check_stuck(cx) => {
                 return Poll::Pending;
             }
+            // The handler is stuck in a loop that ignores errors, or was never called. In both
+            // cases the request has been rejected, so the layer can respond without it.
             Some(Poll::Pending) | None => None,
         };
-        // The handler may still own the request body, and the response depends on its being closed.
+        // Drop the handler first, because it may still own the request's body. The response depends
+        // on whether that body has been closed, for example for `Connection: close`.
         this.handler.set(None);
         let responder = this.responder.take().expect("it was there a moment ago");
         Poll::Ready(responder.respond(output))

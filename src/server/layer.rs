@@ -1,4 +1,4 @@
-//! The layer and its settings.
+//! `BodyLimitLayer` and its builder methods.
 
 use std::sync::Arc;
 
@@ -15,18 +15,62 @@ use super::rejection::RejectionBody;
 use super::service::BodyLimit;
 use crate::{BoxError, Error, Limit};
 
-/// Limits request bodies, and sees to it that the client gets the right answer.
+/// Middleware that limits request bodies, and makes sure that the client is told why its request
+/// was rejected.
 ///
-/// If a limit trips, the layer replaces whatever the handler returns, even a 200 or an error, with
-/// the rejection. Of the handler's headers it keeps those for CORS (`Access-Control-*` and `Vary`).
-/// If the response has already begun, it is aborted. HTTP/1 rejections carry `Connection: close`, and
-/// a refused `Expect: 100-continue` gets no 100. After any early answer, the rest of the upload is
-/// [read and thrown away](Linger), so that the client can read that answer.
+/// Apply it to a hyper service with [`wrap`](Self::wrap), or to a tower service as a `Layer`. The
+/// inner service receives a request whose body is a [`RequestBody`](crate::server::RequestBody).
+/// Reading that body fails once it goes over the limit.
 ///
-/// Requests with no body, upgrades among them, pass without an allocation.
+/// # When a body breaks a limit
 ///
-/// It limits requests only. Around a client it compiles, but limits nothing that comes back: for
-/// that, map each response with [`LimitedBody::from_response`](crate::LimitedBody::from_response).
+/// The layer replaces whatever the handler returns, even a 200 or an error, with a rejection such
+/// as `413 Payload Too Large`. Of the handler's headers, it keeps only those for CORS
+/// (`Access-Control-*` and `Vary`). If the response has already begun, the layer aborts it.
+///
+/// On HTTP/1, a rejection carries `Connection: close`. A client that sent `Expect: 100-continue`
+/// and is rejected for its headers gets the rejection instead of `100 Continue`.
+///
+/// A client that is still uploading would lose the response if the connection closed at once. So
+/// after a rejection, or any other early response, the layer reads and discards the remainder of
+/// the upload. This is on by default, and [`Linger`] describes it.
+///
+/// # With hyper
+///
+/// Turn on the `hyper` feature and wrap your service. The handler must take a
+/// `Request<RequestBody<Incoming>>`, and its response body must yield `Bytes`. It can pass a failed
+/// read on with `?`, because the layer turns a limit error into the rejection. The [module
+/// documentation](crate::server#a-hyper-service) has a whole program.
+///
+/// ```
+/// # #[cfg(feature = "hyper")] {
+/// use body_limit::server::{BodyLimitLayer, RequestBody};
+/// use body_limit::{Error, Limit};
+/// use http_body_util::Full;
+/// use hyper::body::{Bytes, Incoming};
+/// use hyper::{Request, Response, server::conn::http1, service::service_fn};
+/// use hyper_util::rt::TokioIo;
+/// use tokio::net::TcpStream;
+///
+/// async fn echo(request: Request<RequestBody<Incoming>>) -> Result<Response<Full<Bytes>>, Error> {
+///     let body = request.into_body().bytes().await?;
+///     Ok(Response::new(Full::new(body)))
+/// }
+///
+/// async fn serve(socket: TcpStream) -> hyper::Result<()> {
+///     let service = BodyLimitLayer::new(Limit::mib(1)).wrap(service_fn(echo));
+///     http1::Builder::new().serve_connection(TokioIo::new(socket), service).await
+/// }
+/// # }
+/// ```
+///
+/// # With axum
+///
+/// axum's own extractors have a separate limit of 2 MiB. [`protect`](crate::axum::protect()) keeps
+/// that limit equal to this one. If you do not use `protect` and want to allow more than 2 MiB,
+/// also add axum's `DefaultBodyLimit::disable()`.
+///
+/// In this app, one route has a higher limit than the others:
 ///
 /// ```
 /// # #[cfg(not(feature = "tower"))] fn main() {}
@@ -49,29 +93,47 @@ use crate::{BoxError, Error, Limit};
 ///
 /// # Nesting
 ///
-/// A nested layer always counts the bytes that it sees itself. It replaces the size limit of an
-/// [overridable](Self::overridable) layer outside it, and can only tighten a [ceiling](Self::new).
-/// Every other setting is that of the innermost layer that sets it. Layers find each other through
-/// the request's extensions, so middleware between them must keep those.
+/// Layers can be nested, for example one around an app and another on a route. Each layer counts
+/// the bytes that reach it. What an inner layer's size limit does depends on the outer layer:
 ///
-/// A request made from a *clone* of the extensions, such as a retry or one item of a batch, is one of
-/// its own. It is under the layers that the clone had passed and those that it meets itself, and its
-/// rejection does not touch the others. If it reads the original body, its route can raise that body's
-/// limit as usual, unless another task relays the body to it.
+/// - If the outer layer was made with [`overridable`](Self::overridable), the inner limit replaces
+///   the outer one, whether it is higher or lower.
+/// - If the outer layer was made with [`new`](Self::new), the inner layer can only lower the limit.
+///
+/// For every other setting, the innermost layer that sets it wins. The exception is
+/// [`observe`](Self::observe), since every layer's observer is called. Layers find each other
+/// through the request's extensions, so middleware between them must keep the extensions.
+///
+/// ## Retries and batches
+///
+/// A request that is made from a *clone* of the extensions, such as a retry or one item of a batch,
+/// counts as a separate request. It is limited by the layers that the original had passed when it
+/// was cloned, and by the layers that it then passes itself. Rejecting it does not affect the other
+/// requests.
+///
+/// If such a request reads the original body, its route can raise the limit on that body as usual.
+/// That does not work if another task relays the body to it.
 ///
 /// # With gRPC
 ///
-/// A request whose Content-Type is `application/grpc` is refused with a gRPC status that has our
-/// message: `RESOURCE_EXHAUSTED` for a size, `UNAVAILABLE` for the budget and `DEADLINE_EXCEEDED` for
-/// the pace. If the response has begun, the status is in its trailers. gRPC-Web gets the same status
-/// in its own content type, though a response that has begun is aborted. What
-/// [`on_reject`](Self::on_reject) returns is used if it has a `grpc-status` header, and otherwise only
-/// its CORS headers are.
+/// A request whose `Content-Type` is `application/grpc` is rejected with a gRPC status, which
+/// carries the error's message. The status is `RESOURCE_EXHAUSTED` for a size limit, `UNAVAILABLE`
+/// when the [memory budget](Budget) is full, and `DEADLINE_EXCEEDED` for a body that is [too
+/// slow](Pace). If the response has already begun, the status is sent in its trailers.
 ///
-/// # With axum
+/// A gRPC-Web request gets the same status in its own content type. If its response has already
+/// begun, that response is aborted.
 ///
-/// axum's own extractors have a separate limit of 2 MiB. [`protect`](crate::axum::protect()) makes it
-/// follow this one. Without that, add `DefaultBodyLimit::disable()` to allow more.
+/// A response from [`on_reject`](Self::on_reject) is used for these requests only if it has a
+/// `grpc-status` header. Otherwise the layer keeps only its CORS headers.
+///
+/// # What the layer leaves alone
+///
+/// A request with no body, such as a WebSocket upgrade, passes through without an allocation.
+///
+/// The layer limits requests only. You can wrap a client in it and the code will compile, but the
+/// responses will not be limited. To limit those, pass each one to
+/// [`LimitedBody::from_response`](crate::LimitedBody::from_response).
 #[derive(Clone, Debug)]
 #[must_use]
 #[doc(alias("RequestBodyLimitLayer", "MaxBytesHandler"))]
@@ -80,7 +142,11 @@ pub struct BodyLimitLayer {
 }
 
 impl BodyLimitLayer {
-    /// A ceiling, which no nested layer can raise. A declared excess never reaches the handler.
+    /// Creates a layer whose limit is a maximum that inner layers cannot raise.
+    ///
+    /// A request whose `Content-Length` is over the limit is rejected before the handler is called.
+    /// Any other body is counted as the handler reads it. A body of exactly `limit` bytes is
+    /// allowed.
     pub fn new(limit: impl Into<Limit>) -> Self {
         Self::from_settings(LayerSettings {
             limit: limit.into(),
@@ -88,22 +154,30 @@ impl BodyLimitLayer {
         })
     }
 
-    /// A default, which a nested layer may raise.
+    /// Creates a layer whose limit is a default, which an inner layer may raise or lower.
     ///
-    /// The limit is not known until the request has passed every layer, so a declared excess is
-    /// refused at the first read. A handler that drops the body unread keeps its own answer.
+    /// The final limit is not known until the request has passed every layer. So a request whose
+    /// `Content-Length` is over the limit still reaches the handler, and is rejected when the
+    /// handler first reads the body. It is also rejected if the handler responds while it still
+    /// holds the body. A handler that drops the body without reading it responds normally.
     pub fn overridable(limit: impl Into<Limit>) -> Self {
         Self::new(limit).with(|settings| settings.kind = Kind::Overridable)
     }
 
-    /// Has `choose` give each request's limit in place of this layer's own, which `None` keeps.
+    /// Chooses the limit for each request. If `choose` returns `None`, the layer's own limit
+    /// applies.
     ///
-    /// It is called for each request that has a body, and sees the extensions, so it can go by what
-    /// an authentication layer further out has found. The limit that it gives nests like any other:
-    /// it replaces an overridable one, and never raises a ceiling outside this layer. With `decode`,
-    /// it is the cap on wire bytes: to limit decoded bytes, choose in a layer inside the one that decodes.
+    /// `choose` is called for each request that has a body. It can see the request's extensions, so
+    /// it can use what an authentication layer further out has found. The chosen limit
+    /// [nests](Self#nesting) like any other: it replaces the limit of an outer
+    /// [`overridable`](Self::overridable) layer, and never raises that of an outer layer made with
+    /// [`new`](Self::new).
     ///
-    /// A header is the client's word. Do not let one raise a limit unless something has checked it.
+    /// If this layer also has `decode`, the chosen limit applies to the compressed bytes. To choose
+    /// a limit on the decoded bytes, call this method on a layer inside the one that decodes.
+    ///
+    /// The client controls the request's headers. Do not let a header raise the limit unless
+    /// something has verified it.
     ///
     /// ```
     /// use body_limit::{Limit, server::BodyLimitLayer};
@@ -121,16 +195,18 @@ impl BodyLimitLayer {
         self.with(|settings| settings.choose_limit = Some(Hook(Arc::new(choose))))
     }
 
-    /// Tells `observer` how the body of each request ended, for metrics and logs. [`Outcome`] has an
-    /// example.
+    /// Calls `observer` with the [`Outcome`] of each request's body, for metrics and logs.
+    /// `Outcome` has an example. There is no observer by default.
     ///
-    /// It is called exactly once for each request that reaches this layer with a body, whether that
-    /// was read, refused, dropped or cut off, and also if the handler was cancelled or panicked. The
-    /// call comes once the handler has responded and dropped the body, on whichever task is last,
-    /// so it should not block.
+    /// The observer is called exactly once for each request that reaches this layer with a body.
+    /// That holds whether the body was read, rejected, dropped or interrupted, and also if the
+    /// handler was cancelled or panicked. The call comes once the handler has responded and the
+    /// body is finished or dropped. It runs on the task that did the later of those two things, so
+    /// it should not block.
     ///
-    /// Nested layers do not replace it, and it cannot change the response, even by panicking. Setting
-    /// it costs a clone of the head, which [`on_reject`](Self::on_reject) shares.
+    /// An inner layer's observer does not replace this one. An observer cannot change the response,
+    /// even by panicking. Setting one costs a clone of each request's `Parts`, and
+    /// [`on_reject`](Self::on_reject) shares that clone.
     pub fn observe<F>(self, observer: F) -> Self
     where
         F: Fn(&Outcome, &Parts) + Send + Sync + 'static,
@@ -138,14 +214,19 @@ impl BodyLimitLayer {
         self.with(|settings| settings.observer = Some(Hook(Arc::new(observer))))
     }
 
-    /// Builds rejections with `render`. The default is [`Error::to_response`].
+    /// Builds the response to a rejected request with `render`. The default is
+    /// [`Error::to_response`].
     ///
-    /// It is called once for each rejection with the request's method, URI, headers and extensions.
-    /// A nested layer's replaces it, so for logs and metrics use [`observe`](Self::observe). If the
-    /// response had already begun, it is still called and what it returns is dropped.
-    /// `Retry-After` and `Accept-Encoding` are added where
-    /// they belong unless it set them. Setting it costs a clone of the head of each request that
-    /// has a body.
+    /// `render` is called once for each rejection, with the error and the request's method, URI,
+    /// headers and extensions. If the handler's response has already begun, `render` is still
+    /// called, but the response that it returns cannot be sent.
+    ///
+    /// The layer adds `Retry-After` when the memory budget is full, and `Accept-Encoding` when the
+    /// coding is not accepted, unless `render` has set that header. The layer decides on the
+    /// `Connection` header itself.
+    ///
+    /// An inner layer's `on_reject` replaces this one, so use [`observe`](Self::observe) for logs
+    /// and metrics. Setting it costs a clone of the `Parts` of each request that has a body.
     ///
     /// ```
     /// use body_limit::{Limit, server::BodyLimitLayer};
@@ -166,48 +247,58 @@ impl BodyLimitLayer {
         self.with(|settings| settings.inherited.on_reject = Some(hook))
     }
 
-    /// Sets how much of an unread upload is read and thrown away. The default is [`Linger::new`].
+    /// Sets how much of an unread upload the layer reads and discards, so that a client which is
+    /// still uploading can receive its response.
+    ///
+    /// The default is [`Linger::new`]: up to 64 MiB, for up to 30 seconds, and until the client has
+    /// been silent for 5 seconds.
     pub fn linger(self, linger: Linger) -> Self {
         self.with(|settings| settings.inherited.linger = Setting::On(linger))
     }
 
-    /// Drains no upload. A client that is still sending may lose the response, and on HTTP/1 a chunked
-    /// upload that is not read to its end closes the connection.
+    /// Stops the layer from reading and discarding unread uploads.
+    ///
+    /// A client that is still uploading may then lose its response. On HTTP/1, a chunked upload
+    /// that is not read to its end also closes the connection.
     pub fn without_linger(self) -> Self {
         self.with(|settings| settings.inherited.linger = Setting::Off)
     }
 
-    /// Refuses bodies that arrive too slowly, with a 408. Off by default. It replaces any earlier pace,
-    /// so to add a rule to that of `protect`, start from [`Pace::standard`].
+    /// Rejects a body that arrives more slowly than `pace` allows, with a 408. This is off by
+    /// default, and `protect` sets [`Pace::standard`].
+    ///
+    /// The new pace replaces any earlier one as a whole. To add a rule to the pace that `protect`
+    /// sets, start from `Pace::standard()`.
     pub fn pace(self, pace: Pace) -> Self {
         self.with(|settings| settings.inherited.pace = Setting::On(pace))
     }
 
-    /// Turns off the pace of an outer layer, for a route whose request is a long-lived stream.
+    /// Turns off the [`Pace`] that an outer layer set. Use it for a route whose request body is a
+    /// long-lived stream.
     pub fn without_pace(self) -> Self {
         self.with(|settings| settings.inherited.pace = Setting::Off)
     }
 
-    /// Charges bodies to `budget`, and answers 503 when it is used up. Off by default.
+    /// Counts request bodies against `budget`, a limit on the memory that all requests use
+    /// together. When the budget is full, a request is rejected with a 503. This is off by default.
     pub fn budget(self, budget: Budget) -> Self {
         self.with(|settings| settings.inherited.budget = Setting::On(budget))
     }
 
-    /// Turns off the budget of an outer layer, for a route that does not keep the body in memory.
+    /// Turns off the [`Budget`] that an outer layer set. Use it for a route that does not keep the
+    /// body in memory.
     pub fn without_budget(self) -> Self {
         self.with(|settings| settings.inherited.budget = Setting::Off)
     }
 
-    /// Decodes request bodies before the handler sees them. Off by default.
+    /// Decompresses request bodies before the handler sees them. This is off by default.
     ///
-    /// This layer's limit, like that of any layer outside it, then caps the wire bytes, and `decoding`
-    /// caps the decoded ones. Decoded bytes count against the budget. A coding that is not accepted
-    /// is a 415 and a bad stream a 400, answered like any other rejection.
+    /// There are then two limits. The limit of this layer, and of any layer outside it, applies to
+    /// the compressed bytes. The limit in `decoding` applies to the decoded bytes. The decoded
+    /// bytes also count against the memory [`Budget`].
     ///
-    /// Nested layers see decoded bytes. One that overrides this layer replaces both caps with its
-    /// limit, or with its own two if it has a `decoding` too. The codings accepted are those of
-    /// the innermost `decoding`, so a coding that some could accept is checked at the first read, or
-    /// when the handler answers. A body is never decoded twice.
+    /// A body in a coding that `decoding` does not accept is rejected with a 415, and a damaged
+    /// stream is rejected with a 400. Both are sent like any other rejection.
     ///
     /// ```
     /// # #[cfg(feature = "gzip")] {
@@ -217,6 +308,16 @@ impl BodyLimitLayer {
     /// let layer = BodyLimitLayer::new(Limit::mib(1)).decode(Decoding::new([Coding::Gzip], Limit::mib(8)));
     /// # }
     /// ```
+    ///
+    /// # With nested layers
+    ///
+    /// Inner layers see the decoded bytes, and a body is never decoded twice. If this layer is
+    /// [`overridable`](Self::overridable), an inner layer's limit replaces both of its limits. If
+    /// that inner layer calls `decode` too, its two limits replace this layer's two.
+    ///
+    /// The innermost `decode` decides which codings are accepted. So a coding that an inner layer
+    /// might accept is not rejected at once. It is checked when the handler first reads the body,
+    /// or when the handler responds.
     #[cfg(feature = "__decode")]
     #[cfg_attr(
         docsrs,
@@ -229,11 +330,18 @@ impl BodyLimitLayer {
         })
     }
 
-    /// Limits each line, event or gRPC message, or JSON values, as well as the total. Off by default.
+    /// Limits each record in the body, in addition to the total size. This is off by default.
     ///
-    /// It replaces any earlier one, and applies whatever the Content-Type says. A body that is still
-    /// encoded is a 415, so decode it in or outside this layer. For an endless stream, make the total
-    /// [`Limit::UNLIMITED`] and add `without_budget`, and `without_pace` if it can fall silent.
+    /// [`Records`](crate::records::Records) names a format and a limit. It can limit the size of
+    /// each line, server-sent event or gRPC message, or the number of values in a JSON body. It
+    /// replaces any earlier record limit, and applies whatever the `Content-Type` says.
+    ///
+    /// Records cannot be seen in compressed bytes, so a body that is still compressed is rejected
+    /// with a 415. Decode it in this layer or outside it.
+    ///
+    /// For a stream that never ends, set the total limit to [`Limit::UNLIMITED`] and call
+    /// [`without_budget`](Self::without_budget). If the stream can fall silent, also call
+    /// [`without_pace`](Self::without_pace).
     ///
     /// ```
     /// use body_limit::{Limit, records::Records, server::BodyLimitLayer};
@@ -245,17 +353,19 @@ impl BodyLimitLayer {
         self.with(|settings| settings.inherited.records = Setting::On(records))
     }
 
-    /// Turns off the record limit of an outer layer.
+    /// Turns off the record limit that an outer layer set.
     #[cfg(feature = "records")]
     pub fn without_records(self) -> Self {
         self.with(|settings| settings.inherited.records = Setting::Off)
     }
 
-    /// Limits the parts of `multipart/form-data` requests, as well as the total. Other media types
-    /// pass. Off by default, and on under `axum::protect`.
+    /// Limits the parts of `multipart/form-data` requests, in addition to the total size. Requests
+    /// of other media types are not affected. This is off by default, and `axum::protect` turns it
+    /// on.
     ///
-    /// It sees decoded bytes where a layer decodes. A form that is still encoded is a 415, so other
-    /// middleware that decompresses forms must go outside this layer.
+    /// If a layer decodes the body, these limits apply to the decoded bytes. A form that is still
+    /// compressed is rejected with a 415, so any other middleware that decompresses forms must go
+    /// outside this layer.
     ///
     /// ```
     /// use body_limit::{Limit, records::MultipartLimits, server::BodyLimitLayer};
@@ -268,13 +378,17 @@ impl BodyLimitLayer {
         self.with(|settings| settings.inherited.multipart = Setting::On(limits))
     }
 
-    /// Turns off the multipart limits of an outer layer, for a route that does not parse the form.
+    /// Turns off the multipart limits that an outer layer set. Use it for a route that does not
+    /// parse the form.
     #[cfg(feature = "records")]
     pub fn without_multipart(self) -> Self {
         self.with(|settings| settings.inherited.multipart = Setting::Off)
     }
 
-    /// Applies the layer to a hyper or tower service, with no need for tower's `Layer` trait.
+    /// Applies the layer to a hyper or tower service. It does not need tower's `Layer` trait.
+    ///
+    /// This only clones an `Arc`, so you can build the layer once and call `wrap` for each
+    /// connection. [With hyper](Self#with-hyper) has an example.
     pub fn wrap<S>(&self, inner: S) -> BodyLimit<S> {
         BodyLimit {
             inner,
@@ -282,12 +396,13 @@ impl BodyLimitLayer {
         }
     }
 
-    /// Keeps axum's own limit equal to the one in force, here and at every nested layer.
+    /// Keeps axum's `DefaultBodyLimit` equal to the limit in force, here and at every inner layer.
     #[cfg(feature = "axum")]
     pub(crate) fn setting_axum_limit(self) -> Self {
         self.with(|settings| settings.inherited.sets_axum_limit = true)
     }
 
+    /// Changes a setting. Clones of the layer share the old settings, so this makes new ones.
     fn with(self, set: impl FnOnce(&mut LayerSettings)) -> Self {
         let mut settings = self.prepared.settings.clone();
         set(&mut settings);

@@ -1,13 +1,162 @@
-//! Request limits for tower services (axum included) and plain hyper services.
+// The life of one request
+//
+// This comment is for maintainers. The documentation for users follows it.
+//
+// 1. The request enters a layer. `service.rs` calls `enter` in `entry.rs`, which reads the headers
+//    that matter (`state/head.rs`). A request with no body goes to the inner service at once, and
+//    skips the steps below.
+//
+// 2. The layer joins the request. The outermost layer creates the `State` that all layers of this
+//    request share (`state/shared/`). Each layer combines its own settings with those of the layers
+//    outside it (`policy/nesting.rs`), and leaves a link in the request's extensions for the layers
+//    inside it (`state/link.rs`).
+//
+// 3. The layer checks the headers (`policy/declared.rs`). A `Content-Length` over the limit is
+//    rejected here only if inner layers cannot raise that limit. Otherwise a route may still raise
+//    it, so the check is repeated at the first read and before the response.
+//
+// 4. The handler runs (`future.rs`) and reads the body (`request/body.rs`). One function in
+//    `request/pipeline.rs` takes each frame through every step. It times the wait for the frame,
+//    counts it, decodes it, checks its records, counts it against the memory budget, and copies it
+//    if it is small. That function locks the state only if the terms have changed. One stopwatch
+//    times the waits for both the pace and the budget (`request/wire.rs`), and the pace evaluates
+//    its rules only when its timer is due (`guards/pace.rs`).
+//
+// 5. The body is closed, because it ended, broke a limit or was dropped (`request/reader.rs`). The
+//    first limit error is recorded (`state/shared/rejection.rs`), and from then on every body of
+//    the request fails. A handler that keeps reading anyway is cancelled.
+//
+// 6. A task drains the unread remainder of the upload, which means that it reads and discards it
+//    (`guards/linger.rs`). `state/upload.rs` decides whether and when. On HTTP/1 the task waits for
+//    the response's headers if the remainder is long, or if a read would make hyper send
+//    `100 Continue`.
+//
+// 7. The response passes back out through the layers (`response/responder.rs`). After a limit
+//    error, the innermost layer builds the rejection (`response/reject.rs`), so that middleware on
+//    the way out sees it. The outermost layer decides whether to add `Connection: close`
+//    (`state/shared/handler.rs`).
+//
+// 8. hyper sends the response. The response's body tells the state when the headers have been
+//    written, and aborts the response if a limit error comes that late (`response/body.rs`).
+//
+// 9. The request ends once it has a response and its last body is closed (`end_if_over` in
+//    `state/shared/mod.rs`). That returns its share of the memory budget and calls its observers
+//    (`state/observers.rs`). After an error, a cancellation or a panic, `Drop` implementations lead
+//    to the same two actions.
+//
+// Words used in this folder
+//
+// - A limit error is any `Error` except `Error::Body`, which is a failure of the wrapped body. A
+//   rejection is the response that reports a limit error.
+// - The settings are what one layer's builder methods set. A policy is the result of combining a
+//   layer's settings with those of the layers outside it.
+// - The terms of a request are the policy of the innermost layer that it has reached, together with
+//   its deadline and its charge. The charge is its share of the memory budget.
+// - A level is one place where bytes are counted. Each layer has one, and a layer that decodes has
+//   a second one for the decoded bytes.
+// - Each layer wraps the body again, so a request has one body for each layer. The upload is the
+//   body that comes from the connection.
+// - A sub-request is a request made from a clone of another's extensions, such as a retry
+//   (`state/sub_request.rs`).
+//
+// What the code relies on in hyper's HTTP/1 server
+//
+// - Each time hyper polls a connection (a turn), it first reads and then writes. It polls the
+//   handler and the response's body while it writes.
+// - hyper writes `100 Continue` while it reads. It does so only if the request's body has been
+//   polled and the response's headers have not been written.
+// - When a request's body is dropped, hyper tries one more read. If the body does not end there,
+//   hyper stops reading and closes the connection after the response.
+// - hyper calls `is_end_stream` on a response's body, then writes the headers, and only then polls
+//   or drops that body.
+
+//! Limits on request bodies, for plain hyper services and for tower services such as axum apps.
 //!
-//! Needs the `tower` or the `hyper` feature.
+//! This module needs the `hyper` feature or the `tower` feature, depending on which `Service` trait
+//! you use.
 //!
-//! [`BodyLimitLayer`] is the place to start. [`Linger`], [`Pace`] and [`Budget`] are its settings.
-//! In an axum app, [`protect`](crate::axum::protect()) makes one with the usual settings.
+//! Start with [`BodyLimitLayer`]. It limits the size of each request body, and responds with
+//! `413 Payload Too Large` when a body is over the limit. In an axum app,
+//! [`protect`](crate::axum::protect()) makes that layer with the usual settings. Three more
+//! protections are settings of the layer:
 //!
-//! With the `tracing` feature, each rejection is an `INFO` event with the target `body_limit`, in the
-//! request's span. Its fields are `reason` (such as `too_large`, `too_slow` or `over_budget`), `limit`,
-//! `declared`, `received` and `status`.
+//! - [`Linger`] says how much of an unread upload the layer reads and discards, so that a client
+//!   which is still uploading can receive its response. It is on by default.
+//! - [`Pace`] sets timeouts and a minimum rate for a body. A body that arrives too slowly gets a
+//!   408. It is off by default, and `protect` turns it on.
+//! - [`Budget`] limits the memory that the bodies of all requests use together. A request that does
+//!   not fit gets a 503. It is off by default.
+//!
+//! # A hyper service
+//!
+//! Turn on the `hyper` feature, and pass your service to [`BodyLimitLayer::wrap`]. Your handler
+//! then takes a `Request<RequestBody<Incoming>>` where it took a `Request<Incoming>`.
+//!
+//! This program also depends on `hyper` (features `server` and `http1`), `hyper-util` (feature
+//! `tokio`), `http-body-util` and `tokio` (feature `full`).
+//!
+//! ```no_run
+//! # fn main() {}
+//! # #[cfg(feature = "hyper")] mod program {
+//! use std::time::Duration;
+//!
+//! use body_limit::server::{BodyLimitLayer, RequestBody};
+//! use body_limit::{Error, Limit};
+//! use http_body_util::Full;
+//! use hyper::body::{Bytes, Incoming};
+//! use hyper::server::conn::http1;
+//! use hyper::service::service_fn;
+//! use hyper::{Request, Response};
+//! use hyper_util::rt::TokioIo;
+//! use tokio::net::TcpListener;
+//!
+//! async fn handle(
+//!     request: Request<RequestBody<Incoming>>,
+//! ) -> Result<Response<Full<Bytes>>, Error> {
+//!     // If the body is too large, `?` returns an error, and the layer turns that into a 413.
+//!     let body = request.into_body().bytes().await?;
+//!     Ok(Response::new(Full::from(format!("received {} bytes\n", body.len()))))
+//! }
+//!
+//! #[tokio::main]
+//! async fn main() -> std::io::Result<()> {
+//!     let layer = BodyLimitLayer::new(Limit::mib(1));
+//!     let listener = TcpListener::bind("127.0.0.1:3000").await?;
+//!     loop {
+//!         let socket = match listener.accept().await {
+//!             Ok((socket, _)) => socket,
+//!             // The process may be out of file descriptors for a moment, so try again.
+//!             Err(error) => {
+//!                 eprintln!("could not accept a connection: {error}");
+//!                 tokio::time::sleep(Duration::from_millis(100)).await;
+//!                 continue;
+//!             }
+//!         };
+//!         let service = layer.wrap(service_fn(handle));
+//!         tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(socket), service));
+//!     }
+//! }
+//! # }
+//! ```
+//!
+//! The handler does not build the 413. The layer sends it whatever the handler returns. An error
+//! that does not come from a limit, such as a broken connection, goes on to hyper, which closes the
+//! connection.
+//!
+//! ## The layer or `LimitedBody`?
+//!
+//! A handler can also limit its own body with [`LimitedBody`](crate::LimitedBody), but a client
+//! that is still uploading may then never see the 413. When an unfinished body is dropped, hyper
+//! closes the connection, and the client's next write fails with a reset or a broken pipe.
+//!
+//! The layer prevents that. It keeps reading the upload and discards the bytes, by default for up
+//! to 64 MiB or 30 seconds. This needs no setup, except that the tokio runtime must have timers
+//! enabled, as it does under `#[tokio::main]`. `LimitedBody` alone is enough when you only need to
+//! protect the server's memory, and it does not matter whether the client learns why it failed.
+//!
+//! # A tower service
+//!
+//! With the `tower` feature, `BodyLimitLayer` is a tower `Layer`.
 //!
 //! ```
 //! # #[cfg(feature = "tower")] {
@@ -19,6 +168,13 @@
 //!     .layer(BodyLimitLayer::new(Limit::kib(64)).pace(Pace::standard()));
 //! # }
 //! ```
+//!
+//! # Logging
+//!
+//! With the `tracing` feature, each rejection emits an `INFO` event with the target `body_limit`,
+//! in the request's span. Its fields are `reason` (such as `too_large`, `too_slow` or
+//! `over_budget`), `limit`, `declared` (the size that the request announced, if any), `received`
+//! and `status`.
 
 mod buffer;
 mod entry;

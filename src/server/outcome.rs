@@ -1,13 +1,14 @@
-//! What an observer is told.
+//! The report that an observer receives about each request's body.
 
 use std::sync::Arc;
 
 use crate::{Error, Limit};
 
-/// How a request's body ended, as [`observe`](crate::server::BodyLimitLayer::observe) reports it.
+/// How a request's body ended, as reported to [`observe`](crate::server::BodyLimitLayer::observe).
 ///
-/// The counts are of what was read. For a body that was refused, dropped or cut off, they are less
-/// than what the client meant to send, and bytes that were only drained are not in them.
+/// The counts cover only the bytes that were read. If the body was rejected, dropped or
+/// interrupted, they can be less than what the client meant to send. They do not include bytes that
+/// the layer [read only to discard](crate::server::Linger).
 ///
 /// ```
 /// use body_limit::{Limit, server::{BodyLimitLayer, Outcome}};
@@ -28,28 +29,33 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// The body bytes read from the client, a frame that crossed the limit included.
+    /// Returns the number of body bytes read from the client, before any decoding. If a frame
+    /// crossed the limit, the count includes that frame.
     pub fn wire_bytes(&self) -> u64 {
         self.wire_bytes
     }
 
-    /// The bytes that came out of decoding, or the wire bytes where no layer decodes.
+    /// Returns the number of bytes after decoding. If no layer decodes, this is the same as
+    /// [`wire_bytes`](Self::wire_bytes).
     pub fn decoded_bytes(&self) -> u64 {
         self.decoded_bytes
     }
 
-    /// The limit on what the handler could read, after all the layers that the request reached.
+    /// Returns the limit on what the handler could read, taking into account every layer that the
+    /// request reached.
     pub fn limit(&self) -> Limit {
         self.limit
     }
 
-    /// Whether the body was read to its end, so that the counts are its whole size.
+    /// Returns whether the body was read to its end. If it was, the counts are its whole size.
     pub fn is_complete(&self) -> bool {
         self.is_complete
     }
 
-    /// Why the body was refused, or [`Error::Body`] if a read of it failed. `None` if it was read
-    /// whole, dropped, or cancelled before anything went wrong.
+    /// Returns the reason that the body was rejected, or an [`Error::Body`] if reading it failed.
+    ///
+    /// Returns `None` if the body was read to its end, or if it was dropped or the request was
+    /// cancelled before anything went wrong.
     pub fn error(&self) -> Option<&Error> {
         self.error.as_deref()
     }

@@ -1,4 +1,4 @@
-//! The response to a request that has been refused.
+//! The extension that marks a rejection, and the body of that response.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -13,7 +13,10 @@ use http_body_util::combinators::UnsyncBoxBody;
 use super::sync::Mutex;
 use crate::{BoxError, Error};
 
-/// The extension of every response that a layer has built to refuse a request.
+/// A response extension that says why a request was rejected.
+///
+/// The layer adds it to every rejection that it builds. Middleware further out can use it to tell a
+/// rejection from a handler's own response.
 ///
 /// ```
 /// # #[cfg(feature = "tower")] {
@@ -33,18 +36,22 @@ use crate::{BoxError, Error};
 #[derive(Clone, Debug)]
 pub struct Rejection {
     pub(super) error: Arc<Error>,
-    /// The status that the response was built with.
+    /// The status that the response was built with. An outer layer compares the two to learn
+    /// whether middleware has changed the status.
     pub(super) status: StatusCode,
 }
 
 impl Rejection {
-    /// Why the request was refused.
+    /// Returns the reason that the request was rejected.
     pub fn error(&self) -> &Error {
         &self.error
     }
 }
 
-/// The body of a rejection. The mutex is there only to keep the response body `Sync`.
+/// The body of a rejection.
+///
+/// `on_reject` may return a body that is not `Sync`. The mutex is there only so that `ResponseBody`
+/// can still be `Sync`.
 pub(crate) struct RejectionBody(Mutex<UnsyncBoxBody<Bytes, BoxError>>);
 
 impl RejectionBody {

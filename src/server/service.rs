@@ -1,4 +1,4 @@
-//! The service, for tower and for hyper.
+//! The service that the layer makes, for tower and for hyper.
 
 use std::sync::Arc;
 
@@ -13,11 +13,13 @@ use super::request::body::RequestBody;
 use super::response::body::ResponseBody;
 use crate::BoxError;
 
-/// A service with a [`BodyLimitLayer`](crate::server::BodyLimitLayer) applied.
+/// A service with a [`BodyLimitLayer`](crate::server::BodyLimitLayer) applied to it.
 ///
-/// It is a tower `Service` under the `tower` feature, and a hyper `Service` under `hyper`.
-/// Request bodies must be `Send`, as hyper's and axum's are, because one that is left unread is
-/// moved to a task that [drains](crate::server::Linger) it.
+/// It implements tower's `Service` with the `tower` feature, and hyper's `Service` with the `hyper`
+/// feature.
+///
+/// The request body must be `Send`, as hyper's and axum's bodies are. That is because a body that
+/// is left unread moves to a task, which [reads and discards](crate::server::Linger) the remainder.
 ///
 /// ```
 /// # #[cfg(not(feature = "hyper"))] fn main() {}
@@ -44,17 +46,17 @@ pub struct BodyLimit<S> {
 }
 
 impl<S> BodyLimit<S> {
-    /// The wrapped service.
+    /// Returns a reference to the wrapped service.
     pub fn get_ref(&self) -> &S {
         &self.inner
     }
 
-    /// The wrapped service.
+    /// Returns a mutable reference to the wrapped service.
     pub fn get_mut(&mut self) -> &mut S {
         &mut self.inner
     }
 
-    /// Gives back the wrapped service.
+    /// Returns the wrapped service.
     pub fn into_inner(self) -> S {
         self.inner
     }
@@ -81,6 +83,7 @@ where
     fn call(&mut self, request: Request<B>) -> Self::Future {
         let layer = Entrant::Layer(&self.prepared);
         let (responder, handler) = enter(layer, request, |it| self.inner.call(it));
+        // An error means that the request is already rejected. The responder has that error too.
         BodyLimitFuture::new(handler.ok(), responder)
     }
 }

@@ -1,5 +1,7 @@
-//! The lock and atomics of the state that tasks share. The unit tests swap in loom's, which try
-//! every order in which threads can use them.
+//! The mutex and the atomics for state that tasks share.
+//!
+//! Unit tests use loom's versions instead, so that loom can try every order in which threads could
+//! use them.
 
 #[cfg(not(test))]
 use std::sync as source;
@@ -10,7 +12,8 @@ use loom::sync as source;
 pub(super) use source::MutexGuard;
 pub(super) use source::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
-/// A mutex that a panic does not poison: what it guards is valid after every statement.
+/// A mutex that ignores poisoning. That is safe because the data under each of these locks is valid
+/// after every statement, so a panic cannot leave it half changed.
 #[derive(Default)]
 pub(super) struct Mutex<T>(source::Mutex<T>);
 

@@ -1,4 +1,5 @@
-//! Every order in which a reader's task and the layer's can use the shared state, tried by loom.
+//! Loom tests of the shared state. They try every order in which the task that reads the body and
+//! the task that responds could use it.
 
 use std::convert::Infallible;
 use std::future::{Ready, ready};
@@ -20,7 +21,8 @@ use crate::server::policy::settings::{Kind, LayerSettings, Setting};
 
 type ResponseFuture = BodyLimitFuture<Ready<Result<Response<String>, Infallible>>>;
 
-/// A request of five bytes whose handler has given its body away, and is about to answer 200.
+/// Makes a request with a five-byte body. Its handler has given the body away, and is about to
+/// respond with a 200.
 fn request(limit: u64, budget: &Budget) -> (ResponseFuture, RequestBody<String>) {
     let mut settings = LayerSettings {
         limit: Limit::bytes(limit),
@@ -45,7 +47,7 @@ fn cx() -> Context<'static> {
     Context::from_waker(Waker::noop())
 }
 
-/// Reads one frame on another thread, and says whether that worked.
+/// Reads one frame on another thread. The thread returns whether the read succeeded.
 fn read(body: RequestBody<String>) -> thread::JoinHandle<bool> {
     thread::spawn(|| matches!(pin!(body).poll_frame(&mut cx()), Poll::Ready(Some(Ok(_)))))
 }
