@@ -1,4 +1,4 @@
-//! What is told of a request, to its observers and to `tracing`.
+//! Reports what happened to a request, to the user's observers and to `tracing`.
 
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
@@ -9,17 +9,19 @@ use crate::server::outcome::Outcome;
 use crate::server::policy::settings::{Hook, Observe};
 use crate::{Error, Limit};
 
-/// The bytes that a request's bodies have counted.
+/// The numbers of bytes that a request's bodies have read.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Counts {
-    /// What reached the outermost layer, and whether that was all of the body.
+    /// The bytes that reached the outermost layer.
     pub(crate) wire: u64,
+    /// Whether the outermost layer read the body to its end.
     pub(crate) is_complete: bool,
-    /// `None` where nothing is decoded.
+    /// The bytes after decoding, or `None` if no layer decodes.
     pub(crate) decoded: Option<u64>,
 }
 
 impl Counts {
+    /// Adds one body's report. Every layer sees the same bytes, so the counts are not summed.
     #[inline]
     pub(super) fn merge(&mut self, other: Self) {
         self.wire = self.wire.max(other.wire);
@@ -28,11 +30,13 @@ impl Counts {
     }
 }
 
-/// The observers of a request, each with the head as its layer saw it.
+/// The observers of one request.
 #[derive(Default)]
 pub(super) struct Observers {
+    /// Each observer, with the request's head as it was at that observer's layer.
     pub(super) list: Vec<(Hook<Observe>, Arc<Parts>)>,
-    /// What went wrong without being this request's refusal.
+    /// The first error that did not reject this request, such as a broken connection or the
+    /// rejection of a sub-request.
     failure: Option<Arc<Error>>,
 }
 
@@ -41,6 +45,8 @@ impl Observers {
         self.failure.get_or_insert(Arc::new(error.repeated()));
     }
 
+    /// Calls each observer with the request's [`Outcome`]. The caller must not hold the state's
+    /// lock.
     #[cold]
     pub(super) fn tell(self, counts: Counts, limit: Limit, limit_error: Option<Arc<Error>>) {
         let error = limit_error.or(self.failure);
@@ -52,14 +58,16 @@ impl Observers {
             error,
         };
         for (Hook(observer), head) in self.list {
-            // This can run while a handler's panic unwinds, where a second would end the process.
+            // Catch an observer's panic. This code can run while a handler's panic is unwinding,
+            // and a second panic would then abort the process.
             let observe = AssertUnwindSafe(|| observer(&outcome, &head));
             drop(panic::catch_unwind(observe));
         }
     }
 }
 
-/// Emits the event for a rejection. No field holds any text of the client's.
+/// Emits the `tracing` event for a rejection. No field contains text from the client, so a client
+/// cannot inject anything into the log.
 #[cfg(feature = "tracing")]
 pub(super) fn trace(
     error: &Error,

@@ -1,4 +1,4 @@
-//! What a request is held to.
+//! The *terms* of a request: the limits, the deadline and the memory budget that apply to it now.
 
 use std::sync::Arc;
 
@@ -8,17 +8,21 @@ use crate::server::guards::budget::Charge;
 use crate::server::guards::pace::Pace;
 use crate::server::policy::StackPolicy;
 
-/// The policy of the innermost layer so far, and what it has started.
+/// The settings in force for one request, together with the deadline and the share of the memory
+/// budget that those settings gave it.
 #[derive(Clone)]
 pub(crate) struct RequestTerms {
+    /// The combined settings at the innermost layer that the request has reached so far.
     pub(crate) policy: Arc<StackPolicy>,
-    /// When the pace's deadline falls.
+    /// The time by which the whole body must have been read, if the pace has a deadline.
     pub(crate) due: Option<Instant>,
+    /// The request's share of the memory budget, if there is a budget.
     pub(crate) charge: Option<Arc<Charge>>,
 }
 
 impl RequestTerms {
-    /// For a request that arrives now, with any bytes that `prepaid` covers already.
+    /// Creates the terms for a request that arrives now. For a sub-request, `prepaid` is the
+    /// parent's share of the budget, whose bytes are not counted again.
     #[inline]
     pub(super) fn new(policy: Arc<StackPolicy>, prepaid: Option<Arc<Charge>>) -> Self {
         Self {
@@ -32,7 +36,8 @@ impl RequestTerms {
         }
     }
 
-    /// The charge goes on if the budget is the same.
+    /// Replaces the policy. If the new one has the same budget, the request keeps its share of it.
+    /// Otherwise it lets go of that share, and starts an empty one if there is a new budget.
     pub(super) fn set_policy(&mut self, policy: Arc<StackPolicy>) {
         self.charge = policy.inherited.budget.get().map(|budget| {
             let same = self.charge.take().filter(|charge| budget.owns(charge));

@@ -1,4 +1,13 @@
-//! What becomes of the part of an upload that the handler does not read.
+//! Decides what happens to the part of an upload that the handler does not read.
+//!
+//! When an unfinished HTTP/1 body is dropped, hyper tries one more read, and then closes the
+//! connection if the body has not ended. A client that is still sending can lose its response that
+//! way. So the layer gives the unread remainder to a task that *drains* it, which means that the
+//! task reads and discards it (`guards/linger.rs`).
+//!
+//! This file decides whether to drain, when to start, and whether the response needs
+//! `Connection: close`. Two state machines track what those decisions depend on. [`Stage`] tracks
+//! who has the body, and [`Interim`] tracks the `100 Continue`.
 
 use std::mem;
 use std::pin::Pin;
@@ -10,41 +19,103 @@ use tokio::sync::oneshot;
 use super::head::{Head, Transport};
 use crate::server::guards::linger::{Drain, DrainTask, Linger};
 
-/// On HTTP/1, a rest of up to this size is read before the answer, and the connection is kept.
+/// On HTTP/1, a remainder of up to this size is drained without waiting for the response, and the
+/// connection stays open.
 const SHORT_REMAINDER: u64 = 64 * 1024;
 
-/// The connection's request body. It never owns that body, which must not be dropped under a lock.
+/// The state of the request body that comes from the connection.
+///
+/// This never owns the body itself. It lives under the state's lock, and a body must not be dropped
+/// under that lock.
 pub(super) struct Upload {
     stage: Stage,
     interim: Interim,
     /// Completes when the drain has polled the body, which is what makes hyper send `100 Continue`.
-    /// It is set only if the client was still waiting for that when the body was dropped.
+    /// It is set only if the client was still waiting for the 100 when the body was dropped.
     drain_has_read: Option<oneshot::Receiver<()>>,
-    /// Where the request came in. The body can be dropped on a thread that has no runtime.
+    /// The runtime that the request arrived on. It is saved because the handler may drop the body
+    /// on a thread that has no runtime.
     runtime: Option<Handle>,
 }
 
+/// Who has the upload, and whether the response's headers have been written.
+///
+/// ```text
+///  +---------+      headers_sent      +---------------------+
+///  | Reading |----------------------->| ReadingAfterHeaders |
+///  +---------+                        +---------------------+
+///     |    |                                     |
+///     |    +---------------------------+         | body_dropped,
+///     | body_dropped        end        |         | end
+///     v                                v         v
+///  +---------+   headers_sent, end    +---------------------+
+///  | Dropped |----------------------->|        Ended        |
+///  +---------+                        +---------------------+
+/// ```
+///
+/// Each arrow is a method of [`Upload`]. An upload starts in `Reading`. A sub-request has no
+/// connection of its own, so it starts in `Ended`.
+///
+/// A drain can outlive `Dropped`. `headers_sent` lets the drain run on by itself, whereas `end`
+/// stops it. From `ReadingAfterHeaders`, `body_dropped` starts a drain that runs by itself at once.
+///
+/// If the interim state is [`Interim::Forgone`], `body_dropped` calls `end` and starts no drain.
 enum Stage {
+    /// The handler has the body, and the response's headers have not been written.
     Reading,
+    /// The handler still has the body, and the response's headers have been written.
     ReadingAfterHeaders,
-    /// With no `drain` it is left to hyper, which gives up on all but a short rest.
+    /// The body was dropped or rejected before its end, and the response's headers have not been
+    /// written.
     Dropped {
+        /// This is `None` if draining is off or there is no runtime. The body has then gone back to
+        /// hyper, which closes the connection unless one more read finishes the body.
         drain: Option<Drain>,
+        /// Whether the remainder is already known to be too long to finish before the response.
         is_long: bool,
     },
+    /// There is nothing left to decide. A drain may still be running by itself.
     Ended,
 }
 
-/// How far a `100 Continue` has got. A client that gets an answer instead may skip its body, and on a
-/// connection that lives on, its next request would then be read as that body.
+/// The progress of the interim response, `100 Continue`.
+///
+/// A client that sends `Expect: 100-continue` waits for the 100 before it sends its body. If it
+/// gets a final response instead, it may skip the body. If the connection then stays open, a drain
+/// would read the client's next request as that body. So when no 100 has been sent, the layer must
+/// close the connection, have hyper send the 100 after all, or not drain.
+///
+/// ```text
+///                     +---------+
+///       +-------------| Awaited |-------------+
+///       |             +---------+             |
+///       |                  | first_polled     |
+///       |                  v                  |
+///       |               +-----+               |
+///       +---------------| Due |---------------+
+///       |               +-----+               |
+///       |                  |                  | poll_ask_for_upload,
+///       | leave_to_handler | handler_waited   | body_dropped (if data has arrived)
+///       v                  v                  v
+///  +---------+          +------------------------+
+///  | Forgone |          |     SentOrUnwanted     |
+///  +---------+          +------------------------+
+/// ```
+///
+/// Each arrow is a method of [`Upload`]. A request starts in `Awaited` if it has
+/// `Expect: 100-continue`, and otherwise in `SentOrUnwanted`. The two states at the bottom are
+/// final. `leave_to_handler` has an effect only while the handler still has the body.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Interim {
+    /// The client is waiting, and nothing has made hyper send the 100.
     Awaited,
-    /// The body has been polled. hyper sends the 100 on its next turn, unless it has an answer first.
+    /// The body has been polled. hyper sends the 100 on its next turn, unless it gets the response
+    /// first.
     Due,
+    /// The client is not waiting for a 100, or hyper has had its chance to send one.
     SentOrUnwanted,
-    /// A response went out first, and it may not have said `close`. The client can have skipped its
-    /// body, so a drain could read the next request.
+    /// A response is going out before the 100, and it may not have `Connection: close`. The client
+    /// may skip its body, so a drain could read the next request.
     Forgone,
 }
 
@@ -68,13 +139,16 @@ impl Upload {
         }
     }
 
+    /// Records the first poll of the body. hyper does not write the 100 during that poll. The poll
+    /// only wakes the connection, which writes the 100 when it next reads.
     pub(super) fn first_polled(&mut self) {
         if self.interim == Interim::Awaited {
             self.interim = Interim::Due;
         }
     }
 
-    /// hyper gets a turn before any answer.
+    /// Records that the handler returned `Pending`. Each of hyper's turns reads before it polls the
+    /// handler, so a 100 that is due will be written before any response.
     #[inline]
     pub(super) fn handler_waited(&mut self) {
         if self.interim == Interim::Due {
@@ -82,8 +156,11 @@ impl Upload {
         }
     }
 
-    /// The handler has dropped the body after `received` bytes, with a rest of this `size` unread.
-    /// Returns the task to give that rest to, if it is to be drained.
+    /// Records that the body was dropped or rejected before its end, and decides how to drain it.
+    ///
+    /// `received` is the number of bytes that were read, and `size` is the size of the remainder,
+    /// if that is known. If the remainder is to be drained, this returns the task, which the caller
+    /// must spawn.
     pub(super) fn body_dropped(
         &mut self,
         received: u64,
@@ -91,6 +168,7 @@ impl Upload {
         transport: Transport,
         linger: Option<Linger>,
     ) -> Option<DrainTask> {
+        // The next bytes on the connection may be another request, so leave the body to hyper.
         if self.interim == Interim::Forgone {
             self.end();
         }
@@ -99,20 +177,28 @@ impl Upload {
             Stage::ReadingAfterHeaders => true,
             Stage::Dropped { .. } | Stage::Ended => return None,
         };
+        // A client that has started to send is no longer waiting for permission.
         if received > 0 {
             self.interim = Interim::SentOrUnwanted;
         }
         let is_long = match size {
             Some(size) => size > SHORT_REMAINDER || linger.is_some_and(|it| !it.covers(size)),
-            // Often only the last chunk is left, which a parser did not need.
+            // The size of a chunked remainder is unknown. Often only the final empty chunk is left,
+            // because a parser stopped before it. So assume that it is short if a drain can find
+            // out.
             None => linger.is_none(),
         };
+        // This is the number of bytes that the drain may read before the response has been sent.
         let before_response = match transport {
-            // What is left unread takes up the window that all streams share.
+            // hyper frees HTTP/2 flow-control capacity only as a body is read. Unread data would
+            // use up the window that all streams on the connection share, so read it at once.
             Transport::Multiplexed => u64::MAX,
-            // A read would ask for the body with a 100, or use up the cap that the answer needs.
+            // Reading a long remainder now could use up the drain's byte limit before the client
+            // has its response. And if the body has never been polled, a read would make hyper send
+            // `100 Continue`, which asks for an upload that nobody wants.
             _ if is_long || self.interim == Interim::Awaited => 0,
-            // hyper notices a disconnect only once an upload is over.
+            // hyper watches for a disconnect only after it has read the whole body, so finish a
+            // short one now. The extra byte shows whether a chunked remainder is long after all.
             _ => SHORT_REMAINDER + 1,
         };
         let runtime = self.runtime.take().or_else(|| Handle::try_current().ok());
@@ -129,6 +215,8 @@ impl Upload {
         task
     }
 
+    /// Records that hyper has written the response's headers. It will not send a 100 after those,
+    /// so a drain that was waiting can now read freely.
     pub(super) fn headers_sent(&mut self) {
         match mem::replace(&mut self.stage, Stage::Ended) {
             Stage::Reading | Stage::ReadingAfterHeaders => self.stage = Stage::ReadingAfterHeaders,
@@ -139,8 +227,8 @@ impl Upload {
         }
     }
 
-    /// If the handler still holds a body that the client has not been asked for, that body will be
-    /// left to hyper when it is dropped.
+    /// Gives up on draining, if the handler still has the body and the client is still waiting for
+    /// `100 Continue`. When that body is dropped, hyper treats it as it would without the layer.
     #[inline]
     pub(super) fn leave_to_handler(&mut self) {
         if self.awaits_continue() && self.is_being_read() {
@@ -148,55 +236,69 @@ impl Upload {
         }
     }
 
-    /// Holds the response's body back until hyper has had a turn in which it could send `100 Continue`.
+    /// If the client is still waiting for `100 Continue`, starts the drain and delays the
+    /// response's body until hyper has had a turn in which it could send the 100.
     ///
-    /// If hyper is the one that reads that body, it has written the response's headers, with their
-    /// `Connection: close`, and sends no 100. If middleware is reading it to build another response,
-    /// the `close` may be lost. The 100 then tells the client to send its body instead of skipping it.
+    /// The layer cannot be sure who is polling the response's body, and this is safe in both cases:
+    ///
+    /// - If it is hyper, the response's headers have been written, with their `Connection: close`.
+    ///   hyper sends no 100 after those.
+    /// - If it is middleware that builds another response from this one, the `Connection: close`
+    ///   may be lost. hyper has written nothing yet, so it sends the 100. The client then sends its
+    ///   body instead of skipping it.
     pub(super) fn poll_ask_for_upload(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         if !self.awaits_continue() {
             return Poll::Ready(());
         }
+        // This releases the drain, whose first poll of the body makes the 100 due.
         self.headers_sent();
         if let Some(drain_has_read) = &mut self.drain_has_read {
-            // Nothing is ever sent. The signal is that the sender is dropped.
+            // Nothing is ever sent on this channel. The drain signals by dropping the sender.
             let _ = ready!(Pin::new(drain_has_read).poll(cx));
         }
-        // hyper begins each turn by reading, and that is when it writes the 100.
+        // Yield once more. hyper begins each turn by reading, and that is when it writes the 100.
         self.interim = Interim::SentOrUnwanted;
         cx.waker().wake_by_ref();
         Poll::Pending
     }
 
-    /// Waits for no more of it.
+    /// Stops tracking the upload. No drain starts after this, and one that is still waiting for the
+    /// response stops.
     #[inline]
     pub(super) fn end(&mut self) {
         self.stage = Stage::Ended;
     }
 
+    /// Returns whether the handler still has the body.
     pub(super) fn is_being_read(&self) -> bool {
         matches!(self.stage, Stage::Reading | Stage::ReadingAfterHeaders)
     }
 
-    /// Whether the response's body has nothing to tell this upload, and nothing to wait for.
+    /// Returns whether the response's body can ignore this upload, because it has no event to
+    /// report and no drain to wait for.
     #[inline]
     pub(super) fn is_settled(&self) -> bool {
         matches!(self.stage, Stage::Ended) && self.drain_has_read.is_none()
     }
 
+    /// Returns whether the client may still be waiting for a `100 Continue` that could yet be sent.
     pub(super) fn awaits_continue(&self) -> bool {
         matches!(self.interim, Interim::Awaited | Interim::Due)
     }
 
-    /// Whether an HTTP/1 client should be told to stop sending, and that the connection will close.
-    /// An answer that `gives_up` is not followed by a drain.
+    /// Returns whether an HTTP/1 response needs `Connection: close`. That header tells the client
+    /// that it can stop sending, and that it must not reuse the connection.
+    ///
+    /// `gives_up` is true if no drain will follow this response, as after a 408.
     #[inline]
     pub(super) fn ends_connection(&self, gives_up: bool) -> bool {
         match &self.stage {
             Stage::Ended => false,
+            // The handler may still read the body to its end, so close only if the client might
+            // skip it.
             Stage::Reading | Stage::ReadingAfterHeaders => self.awaits_continue(),
             Stage::Dropped { drain, is_long } => {
-                // The size of a chunked rest shows only as it is read.
+                // The size of a chunked remainder becomes known only as the drain reads it.
                 let is_long =
                     *is_long || drain.as_ref().is_some_and(|it| it.len() > SHORT_REMAINDER);
                 let is_over = drain.as_ref().is_some_and(Drain::is_finished);

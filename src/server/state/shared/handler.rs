@@ -1,4 +1,8 @@
-//! The handler and its response.
+//! The events of the handler and of its response.
+//!
+//! Several of these events also show how far hyper has got with the connection. They pass that on
+//! to [`Upload`](crate::server::state::upload::Upload), which uses it to decide when it is safe to
+//! drain, that is, to read and discard what the handler left unread.
 
 use std::task::{Context, Poll, Waker};
 
@@ -8,24 +12,43 @@ use super::{State, end_if_over, wake_responder};
 use crate::Error;
 use crate::server::state::head::Transport;
 
+/// Whether the layers are still waiting for the handler.
+///
+/// ```text
+///  +---------+     poll_cancel_handler     +-------+
+///  | Running |---------------------------->| Stuck |
+///  +---------+                             +-------+
+///       |                                      |
+///       | responded,                           | responded,
+///       | cancelled      +------+              | cancelled
+///       +--------------->| Done |<-------------+
+///                        +------+
+/// ```
+///
+/// Each arrow is a method of [`State`]. A request starts in `Running`, and never leaves `Done`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Handler {
+    /// The outermost layer has no response yet.
     Running,
-    /// It keeps reading although every read fails.
+    /// The request has been rejected, but the handler keeps reading and ignores the errors. A layer
+    /// that finds the handler pending in this state drops it and sends the rejection.
     Stuck,
-    /// The outermost layer has responded, or been cancelled.
+    /// The outermost layer has responded, or has been dropped without a response.
     Done,
 }
 
-/// What is left to do about a response.
+/// What the outermost layer must still do with its response.
 pub(crate) struct Responded {
+    /// Whether the response needs `Connection: close`.
     pub(crate) closes_connection: bool,
-    /// Whether nothing more can happen to the request.
+    /// Whether nothing more can happen to the request. If something still can, the response's body
+    /// must keep a reference to the state.
     pub(crate) is_settled: bool,
 }
 
 impl State {
-    /// Asks the layers not to wait for the handler any longer. Ready once they have stopped.
+    /// Asks the layers to stop waiting for a handler that keeps reading a rejected body. Returns
+    /// `Ready` once the outermost layer has responded or been dropped.
     pub(crate) fn poll_cancel_handler(&self, cx: &Context<'_>) -> Poll<()> {
         let mut inner = self.inner.lock();
         if inner.handler == Handler::Done {
@@ -33,46 +56,67 @@ impl State {
         }
         inner.handler = Handler::Stuck;
         wake_responder(inner);
+        // The reader may be on a task of its own, which nothing else would wake. Returning
+        // `Pending` also makes the reader's loop yield, so that a layer on the same task can run.
         cx.waker().wake_by_ref();
         Poll::Pending
     }
 
-    /// Whether the handler, which has had to wait, is stuck. The outermost layer gives its
-    /// `responder`, which is woken when it gets so.
+    /// Records that the handler returned `Pending`, and returns whether it is stuck.
+    ///
+    /// Only the outermost layer passes its waker as `responder`. For that layer, this method does
+    /// two more things. It saves the waker, to wake it when the request is rejected or the handler
+    /// gets stuck. It also records that hyper will have a turn before there is a response.
     #[inline]
     pub(crate) fn record_pending_and_check_stuck(&self, responder: Option<&Waker>) -> bool {
         let mut inner = self.inner.lock();
         if let Some(responder) = responder {
             inner.register_responder(responder);
+            // The outermost layer is about to return `Pending`. hyper begins its next turn by
+            // reading, so it writes any `100 Continue` that is due before it polls the handler
+            // again.
             inner.upload.handler_waited();
         }
         inner.handler == Handler::Stuck
     }
 
+    /// Saves the waker of the task that is sending the response's body, so that a limit error on
+    /// another task can wake it to abort the response.
     pub(crate) fn wake_on_limit_error(&self, responder: &Waker) {
         self.inner.lock().register_responder(responder);
     }
 
-    /// The outermost layer has its response, which may be a rejection for `error`.
+    /// Records that the outermost layer has its response, and decides whether the connection must
+    /// close.
+    ///
+    /// If the response is a rejection, `error` is its cause. That may be the error of a
+    /// sub-request, which this state has not seen.
     #[inline]
     pub(crate) fn responded(&self, status: StatusCode, error: Option<&Error>) -> Responded {
         let mut inner = self.inner.lock();
         if let (Some(observers), Some(error)) = (&mut inner.observers, error) {
             observers.note_failure(error);
         }
+        // After a 101, or a 2xx to a CONNECT, hyper hands the connection over to another protocol.
         let is_upgrade = status.is_informational() || (self.head.is_connect && status.is_success());
         let is_timeout = status == StatusCode::REQUEST_TIMEOUT;
-        // The handler may be about to read the body, and Go's client sends none after a `close`.
+        // A handler that returns a 2xx and still holds the body may be about to read it. Go's
+        // client sends no body after `Connection: close`, so adding that header would make the
+        // handler hang.
         if status.is_success() && inner.limit_error.is_none() {
             inner.upload.leave_to_handler();
         }
+        // Only HTTP/1 has this header. On HTTP/2, an unfinished upload affects only its own stream.
         let closes_connection = self.head.transport == Transport::Http1
             && !is_upgrade
             && (inner.limit_error.is_some() || inner.upload.ends_connection(is_timeout));
+        // Do not drain. After an upgrade the bytes belong to the new protocol, and a 408 says that
+        // the server has stopped waiting for this client.
         if is_upgrade || is_timeout {
             inner.upload.end();
         }
-        // A connection that is blocked by an earlier response never polls this one.
+        // Assume that the response is waiting for the client until its body is polled. hyper never
+        // polls it if the client has blocked the connection by not reading an earlier response.
         inner.set_response_waiting(true);
         inner.handler = Handler::Done;
         let is_settled =
@@ -84,7 +128,8 @@ impl State {
         }
     }
 
-    /// The outermost layer has been dropped, or has failed, without a response.
+    /// Records that the outermost layer was dropped, or returned an error, without a response. The
+    /// client has no response from this layer to read, so the upload is not drained.
     pub(crate) fn cancelled(&self) {
         let mut inner = self.inner.lock();
         inner.upload.end();
@@ -92,8 +137,11 @@ impl State {
         end_if_over(inner);
     }
 
-    /// Called before each poll of the response's body, until it is ready. `is_from_server` is false if
-    /// that poll cannot be hyper's own.
+    /// Delays the response's body while the client is still waiting for `100 Continue`. The body
+    /// calls this before each poll, and goes on only when it returns `Ready`.
+    ///
+    /// `is_from_server` is false if the poll cannot be hyper's own, which means that middleware is
+    /// reading the response. `Upload::poll_ask_for_upload` explains why that matters.
     #[inline]
     pub(crate) fn poll_before_response_body(
         &self,
@@ -105,22 +153,29 @@ impl State {
         }
         let upload = &mut self.inner.lock().upload;
         if !is_from_server {
-            // Only the holder of the request's body can ask for it.
+            // If the handler still holds the request's body, there is no drain that could poll it.
+            // So hyper cannot be made to send the 100, and the client may skip its upload.
             upload.leave_to_handler();
         }
         upload.poll_ask_for_upload(cx)
     }
 
-    /// hyper polls or drops a response's body only once it has written the headers. After a frame
-    /// that is not the last, it comes back only as the client reads.
+    /// Records that the response's body has been polled or dropped. hyper does either only after it
+    /// has written the response's headers, so a drain that was waiting for those can start.
+    ///
+    /// `waits_for_client` is true after a frame that is not the last. Once hyper's write buffer is
+    /// full, it polls for the next frame only as fast as the client reads.
     pub(crate) fn response_polled(&self, waits_for_client: bool) {
         let mut inner = self.inner.lock();
         inner.upload.headers_sent();
         inner.set_response_waiting(waits_for_client);
     }
 
-    /// Middleware further out has thrown the response away, perhaps with its `Connection: close`.
-    /// Without that, it is not safe to drain an upload that the client may skip.
+    /// Records that middleware further out has dropped the response without sending it.
+    ///
+    /// The response that replaces it may not have `Connection: close`. A client that is waiting for
+    /// `100 Continue` may then skip its upload and send another request, which a drain would read
+    /// as the body. So that upload is not drained.
     pub(crate) fn response_discarded(&self) {
         let mut inner = self.inner.lock();
         if inner.upload.awaits_continue() {

@@ -1,4 +1,13 @@
-//! The state of one request. Its methods are the things that can happen to it.
+//! The state of one request, which all of its layers share. Each method that changes the state
+//! reports one event.
+//!
+//! This file has the events of layers and bodies. `rejection.rs` has those of limit errors, and
+//! `handler.rs` has those of the handler and its response.
+//!
+//! The *terms* are the limits, deadline and memory budget that apply to the request now. They
+//! change when the request enters an inner layer. The *revision* is a counter that goes up whenever
+//! they may have changed. Each body keeps a copy of the terms, and compares revisions to learn
+//! whether its copy is out of date.
 
 mod handler;
 mod rejection;
@@ -23,44 +32,59 @@ use crate::server::policy::settings::{Hook, Observe};
 use crate::server::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard};
 use crate::{Error, Limit};
 
+/// The revision of a new request. Zero is reserved for a body that must check its terms again.
 pub(super) const FIRST_REVISION: usize = 1;
-/// The revision of a request that has been refused. Nothing comes after it.
+/// The revision of a request that has been rejected. The revision never changes after this. Because
+/// a rejection is a revision, one atomic load tells a body about both new terms and a rejection.
 const REJECTED: usize = usize::MAX;
 
-/// One request that has a body. It ends once it has been answered and its last body is closed.
+/// The shared state of one request that has a body.
+///
+/// The request ends once the outermost layer has responded or been cancelled, and the last body is
+/// closed.
 pub(crate) struct State {
     head: Head,
-    /// Changes with the terms and with a refusal, so that a body need not lock for each frame.
+    /// This is written only under the lock, but is read without it, so that a body does not have to
+    /// lock for each frame.
     revision: AtomicUsize,
+    /// Whether a retry or a similar request has been made from a clone of this one's extensions.
     has_sub_requests: AtomicBool,
-    /// No hook may be called, and no body of this request dropped, under this lock.
+    /// Never call a user's hook or drop a body of this request while holding this lock. Either can
+    /// call back into the state, which would deadlock.
     inner: Mutex<Inner>,
 }
 
-// All that changes is behind the lock or atomic. Only the hooks in a policy keep this from being derived.
+// Everything that changes is atomic or behind the lock. The compiler would implement this trait by
+// itself if a policy did not hold the user's closures.
 impl RefUnwindSafe for State {}
 
 struct Inner {
     terms: RequestTerms,
+    /// The number of bodies that are not closed yet. Each layer that the request enters opens one.
     open_bodies: u32,
     handler: Handler,
     upload: Upload,
     counts: Counts,
+    /// This is boxed because most requests have no observers.
     observers: Option<Box<Observers>>,
-    /// The request as `on_reject` is to see it. Taking it is what has that called only once.
+    /// The request's head, to pass to `on_reject`. It is taken out for that call, which ensures
+    /// that the hook is called only once.
     head_for_hook: Option<Arc<Parts>>,
+    /// The first error for which the request was rejected.
     limit_error: Option<Arc<Error>>,
-    /// The span of the code that met the refusal, which is inside any middleware's.
+    /// The span that was current when the limit error occurred. The event is emitted in this span,
+    /// because the rejection may be built outside the spans of middleware further in.
     #[cfg(feature = "tracing")]
     rejected_in: Option<Box<tracing::Span>>,
+    /// The status of the rejection, once a layer has built one.
     rejection_status: Option<StatusCode>,
-    /// The task that answers the request, which need not be the one that reads its body.
+    /// Wakes the task that produces the response, which may not be the task that reads the body.
     responder_waker: Option<Waker>,
 }
 
-/// Layers and their terms.
+/// Events of layers, which set the terms.
 impl State {
-    /// A request at its first layer, with that layer's body open.
+    /// Creates the state when a request enters its first layer. That layer's body starts out open.
     #[inline]
     pub(super) fn new(head: Head, terms: RequestTerms) -> Arc<Self> {
         Arc::new(Self {
@@ -88,6 +112,7 @@ impl State {
         &self.head
     }
 
+    /// Returns the limit that now applies at `level`, which is one of the places that count bytes.
     pub(crate) fn limit_at(&self, level: usize) -> Limit {
         self.inner.lock().terms.policy.levels.meter(level).limit()
     }
@@ -102,18 +127,26 @@ impl State {
         self.revision.load(Acquire)
     }
 
+    /// Changes the terms. Every body of the request picks up the change at its next read.
     pub(super) fn revise(&self, change: impl FnOnce(&mut RequestTerms)) {
         change(&mut self.lock_and_advance_revision().terms);
     }
 
+    /// Locks the state in order to change the terms.
+    ///
+    /// The revision advances before the terms change. A body that sees the new revision must still
+    /// take the lock to copy the terms, so it cannot copy the old ones.
     fn lock_and_advance_revision(&self) -> MutexGuard<'_, Inner> {
         let inner = self.inner.lock();
+        // The addition saturates so that a rejected request stays at `REJECTED`.
         let next = self.revision().saturating_add(1);
         self.revision.store(next, Release);
         inner
     }
 
-    /// Adds a nested layer and its body, unless the request is over.
+    /// Records that the request has entered an inner layer, which has `policy` and opens a body.
+    ///
+    /// Returns `false`, and adds nothing, if the request has already ended.
     pub(super) fn layer_entered(&self, policy: &Arc<StackPolicy>, own_pace: Option<&Pace>) -> bool {
         let mut inner = self.lock_and_advance_revision();
         if inner.is_over() {
@@ -121,12 +154,16 @@ impl State {
         }
         inner.open_bodies += 1;
         inner.terms.set_policy(policy.clone());
+        // Only a layer that sets its own pace restarts the deadline. An inherited one keeps
+        // running.
         if let Some(pace) = own_pace {
             inner.terms.due = pace.due_from_now();
         }
         true
     }
 
+    /// Records that a sub-request has been made from this request, and returns the terms that it
+    /// starts from.
     pub(super) fn sub_request_started(&self) -> RequestTerms {
         self.has_sub_requests.store(true, Release);
         self.terms()
@@ -137,7 +174,8 @@ impl State {
         self.has_sub_requests.load(Acquire)
     }
 
-    /// Keeps a layer's `head` for its observer, and for `on_reject` if that `renders` from it.
+    /// Saves the request's `head` for a layer's observer, if it has one. If `renders` is true, the
+    /// head is also saved for `on_reject`, in place of any that an outer layer saved.
     pub(crate) fn hooks_added(
         &self,
         head: Arc<Parts>,
@@ -155,23 +193,28 @@ impl State {
     }
 }
 
-/// Bodies.
+/// Events of bodies.
 impl State {
+    /// Records how many bytes a body has read so far.
     pub(super) fn body_counted(&self, counts: Counts) {
         self.inner.lock().counts.merge(counts);
     }
 
+    /// Records that the wrapped body itself failed, for example because the client disconnected.
+    /// That does not reject the request, so only the observers need to know.
     pub(crate) fn read_failed(&self, error: &Error) {
         if let Some(observers) = &mut self.inner.lock().observers {
             observers.note_failure(error);
         }
     }
 
+    /// Records that a body other than the upload has been closed.
     pub(super) fn body_closed(&self, counts: Counts) {
         close_body(self.inner.lock(), counts);
     }
 
-    /// The connection's own body is polled for the first time.
+    /// Records that the upload, which is the connection's own body, is about to be polled for the
+    /// first time. That poll is what makes hyper send `100 Continue`.
     #[inline]
     pub(super) fn upload_first_polled(&self) {
         if self.head.gets_continue {
@@ -179,7 +222,8 @@ impl State {
         }
     }
 
-    /// The connection's own body has been closed, and has left `rest`.
+    /// Records that the upload has been closed, and starts a task to drain it if one is needed.
+    /// `remainder` is the unread part of the body, or `None` if the body has ended.
     #[inline]
     pub(super) fn upload_closed(&self, remainder: Option<Unread>, counts: Counts) {
         let mut inner = self.inner.lock();
@@ -196,7 +240,8 @@ impl State {
             charge.upload_ended();
         }
         close_body(inner, counts);
-        // With the lock released: a runtime that is shutting down drops the body here and now.
+        // `close_body` has released the lock. That matters because a runtime that is shutting down
+        // drops the task, and the body in it, inside `spawn`.
         if let (Some(task), Some(remainder)) = (task, remainder) {
             task.spawn(remainder);
         }
@@ -204,14 +249,21 @@ impl State {
 }
 
 impl Inner {
+    /// Saves the waker of the task that produces the response.
     #[inline]
     fn register_responder(&mut self, responder: &Waker) {
         match &mut self.responder_waker {
+            // `clone_from` skips the clone if both wakers wake the same task.
             Some(known) => known.clone_from(responder),
             none => *none = Some(responder.clone()),
         }
     }
 
+    /// Tells the memory budget whether the response is waiting for the client to read it.
+    ///
+    /// A handler that streams the upload into its response reads no more while that response is
+    /// blocked. The budget must count that time as a stall, or a client could hold memory by never
+    /// reading.
     #[inline]
     fn set_response_waiting(&self, for_client: bool) {
         if let (Some(charge), true) = (&self.terms.charge, self.upload.is_being_read()) {
@@ -219,9 +271,11 @@ impl Inner {
         }
     }
 
+    /// Returns the settings for draining the upload, or `None` if it must not be drained.
     fn linger(&self) -> Option<Linger> {
         match self.limit_error.as_deref() {
-            // Waiting for a slow client is the very thing that its rejection refuses to do.
+            // The request was rejected so that the server could stop waiting for this client, and
+            // draining would mean waiting again.
             Some(Error::TooSlow(_)) => None,
             _ => self.terms.policy.inherited.linger(),
         }
@@ -232,6 +286,7 @@ impl Inner {
     }
 }
 
+/// Records a body's final counts, and ends the request if it was waiting only for that body.
 #[inline]
 fn close_body(mut inner: MutexGuard<'_, Inner>, counts: Counts) {
     inner.counts.merge(counts);
@@ -239,21 +294,30 @@ fn close_body(mut inner: MutexGuard<'_, Inner>, counts: Counts) {
     end_if_over(inner);
 }
 
-/// Errors, cancellation and panics all come here too, by way of `Drop`.
+/// Ends the request if the handler is done and every body is closed. That returns the request's
+/// share of the memory budget and calls the observers.
+///
+/// Errors, cancellations and panics also arrive here, through the `Drop` implementations of
+/// `Responder` and `Reader`.
 #[inline]
 fn end_if_over(mut inner: MutexGuard<'_, Inner>) {
     if !inner.is_over() {
         return;
     }
+    // The bytes return to the budget when the last reference to the charge is dropped. A buffer
+    // that holds the collected body may have another reference.
     inner.terms.charge = None;
     if let Some(observers) = inner.observers.take() {
         let (counts, limit) = (inner.counts, inner.terms.policy.limit());
         let limit_error = inner.limit_error.clone();
+        // Observers are the user's code, so they must run without the lock.
         drop(inner);
         observers.tell(counts, limit, limit_error);
     }
 }
 
+/// Wakes the task that produces the response. The lock is released first, because a waker can run
+/// any code.
 fn wake_responder(mut inner: MutexGuard<'_, Inner>) {
     let responder = inner.responder_waker.take();
     drop(inner);

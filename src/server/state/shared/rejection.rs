@@ -1,4 +1,7 @@
-//! Rejecting a request.
+//! The events that reject a request: recording the limit error, and building the response for it.
+//!
+//! Only the first limit error counts. Every body of the request repeats it, and the client is told
+//! about it.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
@@ -19,13 +22,15 @@ impl State {
         self.revision() == REJECTED
     }
 
+    /// Returns the error for which the request was rejected. It locks only if there is one.
     #[inline]
     pub(crate) fn limit_error(&self) -> Option<Arc<Error>> {
         self.is_rejected()
             .then(|| self.inner.lock().limit_error.clone())?
     }
 
-    /// Refuses the request, and returns the reason that counts: the first one given.
+    /// Rejects the request with `error`, unless it is already rejected. Returns a copy of the first
+    /// error, which is the one that the caller should report.
     #[cold]
     pub(crate) fn reject(&self, error: Error) -> Error {
         let mut inner = self.inner.lock();
@@ -35,17 +40,21 @@ impl State {
         }
         let first = inner.limit_error.get_or_insert(Arc::new(error)).repeated();
         self.revision.store(REJECTED, Release);
+        // The response may be streaming on another task, which now has to abort it.
         wake_responder(inner);
         first
     }
 
-    /// A handler that streams the body into its response first reads it after the headers are sent.
-    /// If that read is bound to fail, a rejection now is better than an abort then.
+    /// Repeats the checks on the headers just before the response, and rejects the request if they
+    /// fail.
     ///
-    /// A handler that has made a sub-request keeps its own response, since that may be about to read
-    /// the body under its own limits.
+    /// A handler that streams the body into its response first reads that body after hyper has
+    /// written the response's headers. If that read is certain to fail, it is better to send a
+    /// rejection now than to abort the response later.
     pub(crate) fn reject_if_read_would_fail(&self, undecided: Undecided) {
         let inner = self.inner.lock();
+        // A sub-request may be about to read the body under its own limits, so a handler that has
+        // made one keeps its response.
         if self.has_sub_requests() {
             return;
         }
@@ -55,14 +64,15 @@ impl State {
         }
     }
 
-    /// The user's `on_reject` and the head to give it, the first time only.
+    /// Returns the user's `on_reject` and the head to pass to it. Later calls return `None`, so the
+    /// hook runs only once.
     pub(crate) fn take_hook(&self) -> Option<(Hook<Render>, Arc<Parts>)> {
         let mut inner = self.inner.lock();
         let head = inner.head_for_hook.take();
         inner.terms.policy.inherited.on_reject.clone().zip(head)
     }
 
-    /// Emits the event for a rejection, the first time only.
+    /// Emits the `tracing` event for the rejection. Later calls do nothing.
     #[cfg(feature = "tracing")]
     pub(crate) fn trace_rejection(&self, error: &Error, status: StatusCode) {
         let mut inner = self.inner.lock();
@@ -70,10 +80,12 @@ impl State {
             return;
         };
         let (limit, counts) = (inner.terms.policy.limit(), inner.counts);
+        // The subscriber is the user's code, so it must run without the lock.
         drop(inner);
         span.in_scope(|| trace(error, limit, self.head.declared, counts, status));
     }
 
+    /// Records the status of the rejection, so that outer layers can recognize that response.
     pub(crate) fn rejection_built(&self, status: StatusCode) {
         self.inner.lock().rejection_status = Some(status);
     }
