@@ -1,8 +1,9 @@
-//! Learns when a buffer is dropped, wherever it has gone.
+//! A way to learn when a buffer is dropped, wherever the handler has sent it.
 
 use bytes::Bytes;
 
-/// The same bytes, uncopied, which keep `guard` alive for as long as any part of them is.
+/// Returns the same bytes without copying them. `guard` is dropped when the last clone or slice of
+/// the result is dropped.
 pub(crate) fn attach_guard(data: Bytes, guard: impl Send + 'static) -> Bytes {
     struct Guarded<T> {
         data: Bytes,

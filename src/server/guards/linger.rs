@@ -1,4 +1,6 @@
-//! Reads and discards the rest of an upload that has been answered early.
+//! Drains an upload, which means reading and discarding the part that the handler did not read.
+//!
+//! `state/upload.rs` decides whether and when to drain. This file has the settings and the task.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -17,23 +19,18 @@ use tokio::time::timeout;
 use crate::meter::Meter;
 use crate::{Cap, Limit};
 
-/// How much of an unread upload is read and thrown away, so that the client can read its answer.
+/// Limits on how much of an unread upload the layer reads and discards, so that the client can
+/// receive its response.
 ///
-/// Closing a socket that has unread data resets the connection, which destroys the response on the
-/// client's side. On HTTP/2, some clients lose the response when their stream is reset. So the layer
-/// drains an upload that it refuses or that the handler drops. It stops at the first of three caps,
-/// whose clocks start with the answer, and holds one frame at a time. On HTTP/1, only a rest of up to
-/// 64 KiB is read before the answer.
+/// A server can respond before the client has finished uploading. If it then closes a socket that
+/// has unread data, the connection is reset, and the client can lose the response. On HTTP/2, some
+/// clients also lose the response when their stream is reset.
 ///
-/// Nothing is drained after a 408 or an upgrade, or of a CONNECT or a gRPC call over HTTP/2. A client
-/// that is waiting for `100 Continue` is not asked for its upload.
-///
-/// On HTTP/1, the layer adds `Connection: close` to a handler's response if the client is still waiting
-/// for `100 Continue`. It also adds it when the handler drops an unfinished body, if more than 64 KiB
-/// remains or the status is 408.
-///
-/// A handler that returns a 2xx and still holds the body may be about to read it, so its response is
-/// sent unchanged. If that client was never sent its `100 Continue`, the body is not drained later either.
+/// So when the layer rejects a body, or the handler drops one, the layer *drains* it: it keeps
+/// reading and discards the bytes, holding only one frame at a time. This is on by default. The
+/// drain stops at the end of the body, or when it reaches the [byte limit](Self::limit), the
+/// [deadline](Self::deadline) or the [idle timeout](Self::idle_timeout). The two time limits start
+/// when the response is sent.
 ///
 /// ```
 /// use std::time::Duration;
@@ -43,12 +40,43 @@ use crate::{Cap, Limit};
 /// let layer = BodyLimitLayer::new(Limit::mib(1)).linger(brief);
 /// ```
 ///
+/// # When draining starts
+///
+/// On HTTP/2 it starts at once. On HTTP/1, the layer reads only a remainder of up to 64 KiB before
+/// the response, and waits until the response has been sent to read a longer one.
+///
+/// The layer does not ask for the upload of a client that is still waiting for `100 Continue`.
+/// There is one exception. If outer middleware reads the response's body before it is sent, the
+/// layer lets hyper send the 100, because the middleware may replace the response and lose its
+/// `Connection: close`.
+///
+/// # What is not drained
+///
+/// Nothing is drained after a 408 or a protocol upgrade. The body of a CONNECT request is never
+/// drained, and neither is a gRPC call over HTTP/2.
+///
+/// # When the connection closes
+///
+/// On HTTP/1, every rejection has `Connection: close`. The layer also adds that header to a
+/// handler's own response in these cases:
+///
+/// - The client is still waiting for `100 Continue`.
+/// - The handler dropped an unfinished body, and more than 64 KiB is known to remain, or more than
+///   the byte limit allows.
+/// - The handler dropped an unfinished body, and the status is 408.
+///
+/// A handler that returns a 2xx and still holds the body may be about to read it, so its response
+/// is sent unchanged. If that client was never sent its `100 Continue`, the body is not drained
+/// later either.
+///
 /// # Runtime and shutdown
 ///
-/// Draining is a task on the tokio runtime that the request came in on, whichever thread drops the
-/// body. It needs that runtime's timers to be enabled, and with no runtime it is skipped. A connection
-/// stays open while it drains, so a graceful shutdown can take as long as the
-/// [deadline](Self::deadline). The task ends when its connection or its runtime does.
+/// The drain is a task on the tokio runtime that the request arrived on, whichever thread drops the
+/// body. That runtime must have timers enabled. If there is no tokio runtime, nothing is drained.
+///
+/// A connection stays open while it is being drained, so a graceful shutdown can take as long as
+/// the [deadline](Self::deadline). The task ends when its connection closes or its runtime shuts
+/// down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Linger {
@@ -58,7 +86,7 @@ pub struct Linger {
 }
 
 impl Linger {
-    /// Up to 64 MiB, 30 seconds in all, and 5 seconds of silence.
+    /// Creates the default settings: at most 64 MiB, 30 seconds in total, and 5 seconds of silence.
     pub const fn new() -> Self {
         Self {
             limit: Limit::mib(64),
@@ -67,30 +95,32 @@ impl Linger {
         }
     }
 
-    /// The most bytes to discard. The default is 64 MiB.
+    /// Sets the most bytes to read and discard. The default is 64 MiB.
     pub fn limit(mut self, limit: impl Into<Limit>) -> Self {
         self.limit = limit.into();
         self
     }
 
-    /// The longest time in all. The default is 30 seconds.
+    /// Sets how long the drain may go on after the response. The default is 30 seconds.
     pub const fn deadline(mut self, deadline: Duration) -> Self {
         self.deadline = deadline;
         self
     }
 
-    /// The longest silence. The default is 5 seconds.
+    /// Sets how long the drain waits for more data after the response before it gives up. The
+    /// default is 5 seconds.
     pub const fn idle_timeout(mut self, timeout: Duration) -> Self {
         self.idle_timeout = timeout;
         self
     }
 
-    /// Whether the byte cap lets `len` bytes be drained.
+    /// Returns whether the byte limit allows `len` bytes to be drained.
     pub(crate) fn covers(&self, len: u64) -> bool {
         len <= self.limit.as_u64()
     }
 
-    /// The two ends of a drain that pauses for the answer once it has read `before_answer` bytes.
+    /// Creates a drain task, which is not spawned yet, and the handle that controls it. Once the
+    /// task has read `before_response` bytes, it pauses until the response has been sent.
     pub(crate) fn prepare(self, runtime: Handle, before_response: u64) -> (Drain, DrainTask) {
         let ((sender, response_sent), len) = (oneshot::channel(), Arc::<AtomicU64>::default());
         let task = DrainTask {
@@ -111,37 +141,42 @@ impl Default for Linger {
     }
 }
 
-/// A request's hold on its [`DrainTask`]. Dropping this before the answer ends the task.
+/// The handle through which a request controls its [`DrainTask`]. Dropping it without calling
+/// [`response_sent`](Self::response_sent) stops the task.
 pub(crate) struct Drain {
     sender: oneshot::Sender<()>,
     len: Arc<AtomicU64>,
 }
 
 impl Drain {
-    /// The client has its answer, which starts the clocks. Until then only bytes are capped.
+    /// Tells the task that the response has been sent, which starts its time limits. Until then,
+    /// only the number of bytes is limited.
     pub(crate) fn response_sent(self) {
-        // It fails if there is nothing left to drain.
+        // Sending fails if the task has already finished, and then there is nothing to do.
         let _ = self.sender.send(());
     }
 
-    /// The bytes that have been read so far.
+    /// Returns the number of bytes that the task has read so far.
     pub(crate) fn len(&self) -> u64 {
         self.len.load(Relaxed)
     }
 
+    /// Returns whether the task has stopped, because the body ended or failed or was over the byte
+    /// limit.
     pub(crate) fn is_finished(&self) -> bool {
         self.sender.is_closed()
     }
 }
 
-/// The work of draining one upload.
+/// The task that drains one upload.
 pub(crate) struct DrainTask {
     linger: Linger,
     runtime: Handle,
     before_response: u64,
     response_sent: oneshot::Receiver<()>,
     len: Arc<AtomicU64>,
-    /// Dropping this completes the receiver that [`first_read`](Self::notify_on_first_read) returned.
+    /// Dropping this completes the receiver that
+    /// [`notify_on_first_read`](Self::notify_on_first_read) returned.
     until_first_read: Option<oneshot::Sender<()>>,
 }
 
@@ -157,6 +192,8 @@ impl DrainTask {
         self.runtime.clone().spawn(self.run(unread));
     }
 
+    /// Drains `unread` until it ends, fails or reaches a limit. The result has no meaning. It is an
+    /// `Option` only so that `?` can stop the task.
     async fn run(mut self, mut unread: Unread) -> Option<()> {
         let mut meter = Meter::new(self.linger.limit, Cap::Size);
         let mut read = |cx: &mut Context<'_>| {
@@ -164,6 +201,8 @@ impl DrainTask {
             self.until_first_read = None;
             polled
         };
+        // Before the response, no time limit applies. The handler may take a long time, and giving
+        // up on the upload meanwhile would cost the client its response.
         loop {
             let frame_or_response =
                 poll_fn(|cx| match Pin::new(&mut self.response_sent).poll(cx) {
@@ -173,11 +212,15 @@ impl DrainTask {
                 });
             match frame_or_response.await {
                 Ok(next) => meter.count_frame(&next?.ok()?).ok()?,
+                // The response has been sent, or the `Drain` was dropped and the task must stop.
                 Err(signal) => break signal?,
             }
             self.len.store(meter.used(), Relaxed);
+            // This is tokio's scheduling budget. It makes the task yield now and then, so that a
+            // body which is always ready cannot occupy the thread.
             consume_budget().await;
         }
+        // After the response, all three limits apply.
         let until_silent = async {
             loop {
                 let next = timeout(self.linger.idle_timeout, poll_fn(&mut read));
@@ -189,8 +232,9 @@ impl DrainTask {
     }
 }
 
-/// The rest of an upload.
+/// The unread remainder of a body. Its type is erased so that the shared state need not be generic.
 pub(crate) struct Unread {
+    /// The number of bytes that remain, if that is known.
     pub(crate) size: Option<u64>,
     frames: Box<Frames>,
 }
@@ -214,7 +258,8 @@ mod tests {
 
     use super::*;
 
-    /// The seconds for which `linger` drains a byte every `gap` seconds, with an answer after 40.
+    /// Returns the number of seconds for which `linger` drains a body that sends one byte every
+    /// `gap` seconds. The response is sent after 40 seconds.
     async fn drains_for(linger: Linger, gap: u64) -> u64 {
         let (start, mut ticks) = (Instant::now(), interval(Duration::from_secs(gap)));
         let byte = |_| Some(Ok::<_, ()>(Frame::data("x".into())));

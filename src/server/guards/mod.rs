@@ -1,4 +1,13 @@
-//! The protections other than size. Each stands alone, and knows nothing of layers.
+//! The protections other than the size limit. None of them knows about layers.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `budget` | Limits the body bytes that all requests hold together |
+//! | `compact` | Copies and merges small frames, so that keeping them does not waste memory |
+//! | `linger` | Reads and discards an unread upload, so that the client can receive its response |
+//! | `pace` | Rejects a body that arrives too slowly |
+//! | `stopwatch` | Measures the time spent waiting for the client, for `pace` and `budget` |
+//! | `drop_guard` | Keeps a value alive for as long as a buffer, for `budget` and `compact` |
 
 pub(super) mod budget;
 pub(super) mod compact;

@@ -10,24 +10,17 @@ use tokio::time::{Instant, Sleep, sleep_until};
 use super::stopwatch::Lap;
 use crate::TooSlow;
 
-/// The longest that a waiting body goes without its rules being checked.
+/// While a body is waiting, its rules are checked at least this often. Each check is a *tick*.
 const TICK: Duration = Duration::from_secs(1);
-/// A tick that is this much overdue shows that the server was not running.
+/// If a tick is overdue by more than this, the server is assumed to have been paused or blocked.
 const LATE: Duration = Duration::from_millis(20);
 
-/// How slowly a request body may arrive before it gets a 408: the defence against a slowloris body.
+/// Timeouts and a minimum rate for a request body. A body that breaks one of these rules is
+/// rejected with a 408.
 ///
-/// The idle and rate clocks run only while the handler is waiting for the client, so a slow handler
-/// never gets a fast client refused. Nor does a server that is paused or blocked: however long that
-/// lasts, it counts as a second at most, and the client is given one second more. A body that never has
-/// to wait makes no timer.
-///
-/// On HTTP/2, hyper does not say whether a stream waits for its client, for its turn on a slow link or
-/// for a neighbour's unread upload. All of those count, so a grace of a few seconds refuses honest
-/// browsers. That is why the [standard](Self::standard) pace refuses nothing in the first minute.
-///
-/// The timer is tokio's, so the runtime must have timers enabled. Outside a tokio runtime the rules
-/// are checked only when the body is polled.
+/// This is the defence against a client that holds a request open by sending its body very slowly,
+/// as in a slowloris attack. [`Pace::standard`] suits most uploads. To choose your own rules, start
+/// from [`Pace::new`].
 ///
 /// ```
 /// use std::time::Duration;
@@ -38,6 +31,26 @@ const LATE: Duration = Duration::from_millis(20);
 ///     .min_rate(1024, Duration::from_secs(30));
 /// let layer = BodyLimitLayer::new(Limit::mib(1)).pace(pace);
 /// ```
+///
+/// # What counts as waiting
+///
+/// The idle timeout and the minimum rate count only the time that the handler spends waiting for
+/// the client. So a slow handler never causes a fast client to be rejected.
+///
+/// A server that is paused or blocked does not cause that either. However long the pause lasts, it
+/// counts as one second at most, and the client is given one extra second.
+///
+/// # On HTTP/2
+///
+/// hyper does not say why an HTTP/2 stream is waiting. It may be waiting for its client, for its
+/// turn on a slow network, or for the server to read another upload on the same connection. All of
+/// these count as waiting, so a timeout or grace period of a few seconds rejects ordinary browsers.
+/// That is why the [standard](Self::standard) pace rejects nothing in the first minute.
+///
+/// # Runtime
+///
+/// The timer is tokio's, so the runtime must have timers enabled. A body that never has to wait
+/// creates no timer. Outside a tokio runtime, the rules are checked only when the body is polled.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[must_use]
 #[doc(alias("slowloris", "RequestBodyTimeoutLayer"))]
@@ -48,7 +61,7 @@ pub struct Pace {
 }
 
 impl Pace {
-    /// A pace with no rules yet.
+    /// Creates a pace with no rules, which rejects nothing until you add some.
     pub const fn new() -> Self {
         Self {
             idle_timeout: None,
@@ -57,67 +70,76 @@ impl Pace {
         }
     }
 
-    /// At most 60 seconds of silence, and 240 bytes a second once the handler has waited for 60
-    /// seconds in all. The silence is nginx's default, and the rate Kestrel's.
+    /// Creates the pace that `protect` uses. It allows 60 seconds of silence. It also requires an
+    /// average of 240 bytes a second, once the handler has waited for 60 seconds in total. The
+    /// timeout is nginx's default, and the rate is Kestrel's.
     ///
-    /// It suits uploads. A request that is a long-lived stream of occasional messages needs
-    /// `without_pace` on its route.
+    /// This suits uploads. If a request is a long-lived stream of occasional messages, call
+    /// [`without_pace`](crate::server::BodyLimitLayer::without_pace) on its route's layer.
     pub const fn standard() -> Self {
         Self::new()
             .idle_timeout(Duration::from_secs(60))
             .min_rate(240, Duration::from_secs(60))
     }
 
-    /// The longest wait for the next byte. The default is no limit.
+    /// Sets the longest time to wait for the next byte. The default is no limit.
     pub const fn idle_timeout(mut self, timeout: Duration) -> Self {
         self.idle_timeout = Some(timeout);
         self
     }
 
-    /// The lowest average rate, once the handler has waited for `grace` in all. The default is none.
+    /// Sets the lowest average rate. The rule applies once the handler has waited for `grace` in
+    /// total. The default is no minimum.
     ///
-    /// The average is over the whole body, so a fast start pays for a slow finish. A
-    /// [deadline](Self::deadline) puts an end to that.
+    /// The average is taken over the whole body, so a client that starts fast can then go slowly
+    /// for a long time. Set a [deadline](Self::deadline) to bound that time.
     pub const fn min_rate(mut self, bytes_per_second: u64, grace: Duration) -> Self {
         self.min_rate = Some((bytes_per_second, grace));
         self
     }
 
-    /// The longest time from the request reaching the layer to its last byte being read. The default
-    /// is no limit. Unlike the other clocks, this one also runs while the server is busy.
+    /// Sets the longest time from when the request reaches the layer until its last byte is read.
+    /// The default is no limit.
+    ///
+    /// Unlike the other two rules, this one also counts the time during which the server is busy.
     pub const fn deadline(mut self, deadline: Duration) -> Self {
         self.deadline = Some(deadline);
         self
     }
 
-    /// When the deadline of a request that arrives now falls. Without one the clock is not read.
+    /// Returns the deadline for a request that arrives now. If there is no deadline, it does not
+    /// read the clock.
     pub(crate) fn due_from_now(&self) -> Option<Instant> {
         self.deadline
             .and_then(|limit| Instant::now().checked_add(limit))
     }
 }
 
-/// Holds one body to a [`Pace`].
+/// Enforces a [`Pace`] on one body.
 #[derive(Default)]
 pub(crate) struct Pacer {
     pace: Pace,
-    /// When the deadline falls, if there is one.
+    /// The time at which the deadline expires, if there is one.
     due: Option<Instant>,
     received: u64,
+    /// The total time spent waiting for the client.
     waited: Duration,
+    /// The value of `waited` when data last arrived. The difference is the current silence.
     waited_at_last_byte: Duration,
+    /// Whether the server has been paused or blocked during a wait for this body.
     missed_a_tick: bool,
     tick: Option<Tick>,
 }
 
-/// The next check of the rules. None can be broken before it.
+/// The timer for the next check of the rules. It is set so that no rule can be broken before it
+/// fires, which is why the rules need not be evaluated at every poll.
 struct Tick {
     timer: Pin<Box<Sleep>>,
     waiting_since: Instant,
 }
 
 impl Pacer {
-    /// For a body of which `received` bytes have come without any waiting.
+    /// Creates a pacer for a body of which `received` bytes have already arrived.
     pub(crate) fn new(pace: Pace, due: Option<Instant>, received: u64) -> Self {
         Self {
             pace,
@@ -131,7 +153,9 @@ impl Pacer {
         (self.pace, self.due)
     }
 
-    /// Takes in a poll of the body, which has given `len` bytes of data if any.
+    /// Records one poll of the body, and fails if a rule is broken. `len` is the size of the data
+    /// that the poll returned, if it returned any. If the poll was pending, this also arranges for
+    /// the task to be woken at the next tick.
     #[inline]
     pub(crate) fn record_poll(
         &mut self,
@@ -149,8 +173,10 @@ impl Pacer {
         }
     }
 
-    /// A paused server delays the wake-up itself, so a wait counts only up to the tick that should
-    /// have ended it.
+    /// Adds a wait to the total.
+    ///
+    /// If the server was paused, the wake-up itself was delayed, and that is not the client's
+    /// fault. So a wait that ran well past its tick counts only up to that tick.
     fn add_wait(&mut self, mut waited: Duration) {
         if let (true, Some(tick)) = (waited > LATE, &self.tick) {
             let until_tick = tick.timer.deadline() - tick.waiting_since;
@@ -162,8 +188,11 @@ impl Pacer {
         self.waited += waited;
     }
 
+    /// Records `len` bytes of data. Only the deadline is checked here, because data that arrives
+    /// cannot break the other rules.
     #[inline]
     fn receive(&mut self, len: usize) -> Result<(), TooSlow> {
+        // An empty frame does not end a silence.
         if len > 0 {
             self.received = self.received.saturating_add(len as u64);
             self.waited_at_last_byte = self.waited;
@@ -174,7 +203,8 @@ impl Pacer {
         }
     }
 
-    /// Fails if the client's time is up, and otherwise has the task woken at the next tick.
+    /// Fails if the client has run out of time. Otherwise it arranges for the task to be woken at
+    /// the next tick.
     fn keep_waiting(&mut self, cx: &mut Context<'_>, now: Instant) -> Result<(), TooSlow> {
         if self
             .tick
@@ -185,6 +215,7 @@ impl Pacer {
         }
         if let Some(tick) = &mut self.tick {
             tick.waiting_since = now;
+            // A timer that has already fired will not wake the task, so ask for another poll.
             if tick.timer.as_mut().poll(cx).is_ready() {
                 cx.waker().wake_by_ref();
             }
@@ -192,6 +223,7 @@ impl Pacer {
         Ok(())
     }
 
+    /// Fails if a rule is broken. Otherwise it sets the timer for the next check.
     #[cold]
     fn check_rules_and_set_timer(&mut self, now: Instant) -> Result<(), TooSlow> {
         self.tick = match self.time_left(now) {
@@ -200,15 +232,17 @@ impl Pacer {
                 timer: Box::pin(sleep_until(now + left.min(TICK))),
                 waiting_since: now,
             }),
+            // Either no rule applies, or there is no runtime to provide a timer.
             _ => None,
         };
         Ok(())
     }
 
-    /// How much longer the client may stay silent, and the rule that says so.
+    /// Returns how much longer the client may stay silent, and the rule that it would then break.
     fn time_left(&self, now: Instant) -> Option<(Duration, TooSlow)> {
-        // After a pause, what the client sent meanwhile may not have been read yet. The extra time
-        // is given once, so that a server that is always late still refuses a trickler.
+        // After a pause, data that the client sent meanwhile may not have been read yet. The extra
+        // time is given only once, so that a server which is always late still rejects a slow
+        // client.
         let extra = TICK * u32::from(self.missed_a_tick);
         let left = |allowed: Duration, used| allowed.saturating_add(extra).saturating_sub(used);
 
@@ -218,7 +252,8 @@ impl Pacer {
             .idle_timeout
             .map(|timeout| (left(timeout, silence), TooSlow::IdleTimeout(timeout)));
         let rate = self.pace.min_rate.and_then(|(rate, grace)| {
-            // A rate of zero earns infinite time, which is no rule.
+            // This is the waiting time that the bytes so far allow at the minimum rate. For a rate
+            // of zero the conversion fails, and the rule does not apply.
             let earned = Duration::try_from_secs_f64(self.received as f64 / rate as f64).ok()?;
             Some((left(earned.max(grace), self.waited), TooSlow::MinRate(rate)))
         });
@@ -239,7 +274,8 @@ mod tests {
 
     use super::*;
 
-    /// Waits for `millis`, with the server running or paused, and then finds the body pending.
+    /// Simulates a wait of `millis`, after which the body is still pending. A wait that runs past
+    /// the tick looks like a paused server.
     async fn wait(pacer: &mut Pacer, millis: u64) -> Result<(), TooSlow> {
         let waited = Duration::from_millis(millis);
         tokio::time::advance(waited).await;
@@ -251,7 +287,8 @@ mod tests {
         )
     }
 
-    /// The half seconds of waiting that it takes to break a rule, with `len` bytes after each.
+    /// Returns how many half-second waits it takes to break a rule, and which rule that is. `len`
+    /// bytes arrive after each wait.
     async fn lasts(pace: Pace, len: usize) -> (usize, TooSlow) {
         let mut pacer = Pacer::new(pace, pace.due_from_now(), 0);
         wait(&mut pacer, 0).await.unwrap();

@@ -1,4 +1,5 @@
-//! Measures the time spent waiting for the client, for the pace and the budget alike.
+//! Measures the time that the server spends waiting for the client. The pace and the memory budget
+//! both use this measurement.
 
 use std::mem;
 use std::sync::Arc;
@@ -10,21 +11,22 @@ use tokio::time::Instant;
 
 use crate::server::sync::{AtomicBool, Mutex};
 
-/// Times each wait from a `Pending` to the wake-up that follows it.
+/// Times each wait, from the poll that returns `Pending` to the wake-up that follows it.
 ///
-/// Stopping at the next poll instead would blame the client for a handler that did other work in
-/// between, as in a `select!`, and for an overloaded executor.
+/// To see that wake-up, it polls the body with a waker of its own, which then wakes the real task.
+/// Stopping the clock at the next poll would be simpler, but it would blame the client for an
+/// overloaded executor, or for a handler that does other work in between, as in a `select!`.
 pub(crate) struct Stopwatch {
     pub(super) wait: Arc<Wait>,
     waker: Waker,
 }
 
-/// What one poll adds to the measure.
+/// What the stopwatch measured at one poll.
 #[derive(Clone, Copy)]
 pub(crate) struct Lap {
-    /// The time waited since the poll before.
+    /// The time spent waiting since the previous poll.
     pub(crate) waited: Duration,
-    /// When this poll returned `Pending`, if it did.
+    /// The time at which this poll returned `Pending`, if it did.
     pub(crate) pending_at: Option<Instant>,
 }
 
@@ -39,20 +41,24 @@ impl Default for Stopwatch {
 }
 
 impl Stopwatch {
-    /// The context in which to poll the source.
+    /// Forgets any earlier wake-up, and returns the context in which to poll the body. Call
+    /// [`end_poll`](Self::end_poll) with the result.
     #[inline]
     pub(crate) fn begin_poll(&self) -> Context<'_> {
         self.wait.is_woken.store(false, Relaxed);
         Context::from_waker(&self.waker)
     }
 
-    /// Takes the result of that poll. If it is `Pending`, the source's wake-up will reach `task`.
+    /// Ends the previous wait and returns its length. If `polled` is `Pending`, this also starts a
+    /// new wait, and the body's next wake-up will be passed on to `task`.
     #[inline]
     pub(crate) fn end_poll<T>(&self, polled: &Poll<T>, task: &Waker) -> Lap {
         let pending_at = polled.is_pending().then(Instant::now);
         let mut measure = self.wait.measure.lock();
         measure.stop();
         let waited = mem::take(&mut measure.waited);
+        // The wake-up came during the poll, before `task` was saved. There is no wait to time, and
+        // the wake-up must be passed on here or it would be lost.
         if pending_at.is_some() && self.wait.is_woken.load(Relaxed) {
             drop(measure);
             task.wake_by_ref();
@@ -64,17 +70,21 @@ impl Stopwatch {
     }
 }
 
-/// The waker that the source is given. Other threads can see from it whether a wait is going on.
+/// The waker that the body is polled with. The memory budget also reads it from other threads, to
+/// see how long an upload has been waiting.
 #[derive(Default)]
 pub(super) struct Wait {
-    /// A wake-up can come before the poll has returned.
+    /// Whether there has been a wake-up since the latest poll began. One can come before that poll
+    /// returns.
     is_woken: AtomicBool,
     measure: Mutex<Measure>,
 }
 
 #[derive(Default)]
 struct Measure {
+    /// When the current wait began, or `None` if there is no wait in progress.
     since: Option<Instant>,
+    /// The length of the wait that has just ended, until `end_poll` takes it.
     waited: Duration,
     task: Option<Waker>,
 }
@@ -88,6 +98,7 @@ impl Measure {
 }
 
 impl Wait {
+    /// Returns when the current wait began, or `None` if there is no wait in progress.
     pub(super) fn since(&self) -> Option<Instant> {
         self.measure.lock().since
     }
@@ -99,6 +110,7 @@ impl Wake for Wait {
         let mut measure = self.measure.lock();
         measure.stop();
         let task = measure.task.take();
+        // Release the lock first, because a waker can run any code.
         drop(measure);
         if let Some(task) = task {
             task.wake();

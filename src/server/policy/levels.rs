@@ -1,20 +1,28 @@
 //! How the size limits of nested layers combine.
+//!
+//! A *level* is one place where bytes are counted. Each layer adds a level for the bytes that reach
+//! it, and a layer that decodes adds a second one for the decoded bytes. Levels are numbered from
+//! zero, starting at the outermost layer.
+//!
+//! An upload passes through every level, so an inner layer can raise the limit only by raising it
+//! at the outer levels too. A *ceiling* is a maximum that inner layers cannot raise, which is what
+//! `BodyLimitLayer::new` sets.
 
 use super::settings::Kind;
 use crate::meter::Meter;
 use crate::{Cap, Limit};
 
-/// The limit at each point where bytes are counted, from the outermost layer to one inside it.
-/// A point's place in that order is its level.
+/// The limit at each level, from the outermost layer inwards.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Levels(Vec<Level>);
 
 #[derive(Clone, Copy, Debug)]
 struct Level {
     limit: Limit,
-    /// The most that this limit, or that of a layer inside, can become.
+    /// The highest value that this limit, or the limit of an inner layer, can be given.
     ceiling: Limit,
     kind: Kind,
+    /// Which bytes this level counts. An error uses it to name the limit that was broken.
     cap: Cap,
 }
 
@@ -35,27 +43,30 @@ impl Level {
 }
 
 impl Levels {
+    /// Returns the number of the innermost level. There must be at least one level.
     pub(crate) fn innermost(&self) -> usize {
         self.0.len() - 1
     }
 
-    /// A fresh counter for `level`. A level further in than these limits go has the innermost's.
+    /// Returns a new counter with the limit of `level`. If there is no such level, it uses the
+    /// innermost one.
     #[inline]
     pub(crate) fn meter(&self, level: usize) -> Meter {
         let level = &self.0[level.min(self.innermost())];
         Meter::new(level.limit, level.cap)
     }
 
-    /// Whether the innermost level counts decoded bytes.
+    /// Returns whether the innermost level counts decoded bytes.
     pub(crate) fn are_decoded(&self) -> bool {
         self.0.last().is_some_and(|level| level.cap == Cap::Decoded)
     }
 
-    /// These levels with another layer inside. Its limit replaces those outside it, up to the nearest
-    /// ceiling.
+    /// Returns these levels with one more for an inner layer. That layer's limit also replaces the
+    /// limits outside it, going outwards as far as the nearest ceiling.
     ///
-    /// A layer that asks for decoding after an outer one has done it has two limits: `limit` is then for
-    /// decoded bytes, and `wire` for the levels that count encoded ones.
+    /// A layer has two limits if it asks for decoding when an outer layer already decodes. `limit`
+    /// is then for the decoded bytes, and `wire` is for the outer levels that count compressed
+    /// bytes.
     pub(super) fn nested(&self, limit: Limit, wire: Option<Limit>, kind: Kind) -> Self {
         let level = match self.0.last() {
             Some(outer) => Level::new(limit, kind, outer.ceiling, outer.cap),
@@ -68,22 +79,27 @@ impl Levels {
         for outer in &mut levels[first_replaced..self.0.len()] {
             outer.limit = wire_for(outer).unwrap_or(level.limit).min(outer.ceiling);
         }
-        // The new level never sees wire bytes, so only these can hold them to its `wire`.
+        // The remaining levels cannot be raised, but they can be lowered. The new level never sees
+        // the compressed bytes, so only these outer levels can enforce its `wire` limit.
         for outer in &mut levels[..first_replaced] {
             outer.limit = outer.limit.min(wire_for(outer).unwrap_or(Limit::UNLIMITED));
         }
         Self(levels)
     }
 
-    /// Makes all the levels so far caps on wire bytes, and adds one for what they decode to.
+    /// Marks all the existing levels as counting compressed bytes, and adds a level for the decoded
+    /// bytes.
     pub(super) fn decoded(mut self, limit: Limit, kind: Kind) -> Self {
+        // A ceiling on compressed bytes says nothing about their decoded size, so it does not apply
+        // here.
         self.0.iter_mut().for_each(|level| level.cap = Cap::Wire);
         self.0
             .push(Level::new(limit, kind, Limit::UNLIMITED, Cap::Decoded));
         self
     }
 
-    /// These limits, with none up to the level `last` lower than it is in `other`.
+    /// Returns these levels, with each limit up to and including level `last` raised to at least
+    /// its value in `other`.
     pub(super) fn at_least(&self, other: &Self, last: usize) -> Self {
         let mut raised = self.clone();
         for (level, other) in raised.0.iter_mut().zip(&other.0[..=last]) {

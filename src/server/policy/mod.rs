@@ -1,5 +1,8 @@
-//! What a layer was told (`LayerSettings`), and what that adds up to inside the layers around it
-//! (`StackPolicy`). Plain values: no lock, clock or body.
+//! The settings of one layer, and how the settings of nested layers combine.
+//!
+//! `LayerSettings` holds what one layer's builder methods set. A *policy* (`StackPolicy`) is the
+//! result of combining those with the settings of all the layers outside it. Everything here is a
+//! plain value, and needs no lock, clock or body.
 
 mod declared;
 mod levels;

@@ -1,4 +1,6 @@
 //! How a layer's settings combine with those of the layers outside it.
+//!
+//! A *level* is one of the places in the stack of layers where bytes are counted (see `levels.rs`).
 
 use std::sync::Arc;
 
@@ -6,19 +8,21 @@ use super::levels::Levels;
 use super::settings::{InheritedSettings, LayerSettings};
 use crate::Limit;
 
-/// What is in force at one layer, given the layers outside it. The default is no layer at all.
+/// The settings in force at one layer, taking into account the layers outside it. The default value
+/// stands for no layer at all.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct StackPolicy {
     pub(crate) levels: Levels,
-    /// The level at which this layer counts what reaches it. If it decodes, the next level is the
-    /// cap on its output.
+    /// The level at which this layer counts the bytes that reach it. If the layer decodes, the next
+    /// level counts its decoded bytes.
     pub(crate) level: usize,
     pub(crate) inherited: InheritedSettings,
     #[cfg(feature = "records")]
     pub(crate) watched: Watched,
 }
 
-/// The one level at which each kind of record is watched.
+/// The level at which each kind of record limit is checked. Each is checked at only one level, so
+/// that nested layers do not scan the same bytes again.
 #[cfg(feature = "records")]
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Watched {
@@ -28,8 +32,11 @@ pub(crate) struct Watched {
 
 #[cfg(feature = "records")]
 impl Watched {
-    /// A layer that counts at `input` and `output` takes over what it has its own setting for, and
-    /// everything if it decodes, since records cannot be seen in encoded bytes.
+    /// Returns the levels after adding an inner layer, whose incoming bytes are counted at level
+    /// `input` and whose outgoing bytes are counted at level `output`.
+    ///
+    /// The layer takes over each kind of limit that it has its own setting for. If it decodes, it
+    /// takes over both kinds, because records cannot be seen in compressed bytes.
     fn nested(self, own: &InheritedSettings, input: usize, output: usize) -> Self {
         use super::settings::Setting::Inherit;
         let level = |inherits: bool, outer| {
@@ -46,27 +53,31 @@ impl Watched {
     }
 }
 
-/// The place at which a body watches one kind of record.
+/// The place where a body checks one kind of record limit. The body uses it to learn whether an
+/// inner layer has taken over that job.
 #[derive(Clone, Copy)]
 pub(crate) struct Post {
-    /// Which of a policy's levels it is for, and its own value of that.
+    /// Looks up the level at which a policy checks this kind of limit.
     pub(crate) level_in: fn(&StackPolicy) -> usize,
+    /// The level that `level_in` returned when the body was created.
     pub(crate) level: usize,
 }
 
 impl Post {
-    /// It is, until a layer further in takes over.
+    /// Returns whether `policy` still checks this kind of limit here. That stops being true when an
+    /// inner layer takes over.
     pub(crate) fn is_kept_by(&self, policy: &StackPolicy) -> bool {
         (self.level_in)(policy) == self.level
     }
 }
 
 impl StackPolicy {
-    /// The policy at a layer that has `settings`, with `limit` for this request, inside this one.
-    ///
-    /// The outermost layer that asks for decoding does the work, and removes the header. So a body
-    /// that is still marked as encoded further in is another one, made by a handler.
+    /// Returns the policy of an inner layer that has `settings`. `limit` is that layer's limit for
+    /// this request, and `is_encoded` says whether the request still has a `Content-Encoding`.
     pub(crate) fn nested(&self, settings: &LayerSettings, limit: Limit, is_encoded: bool) -> Self {
+        // The outermost layer that asks for decoding does the work and removes the header. So if
+        // the header is present further in, a handler has made a new body, which still needs
+        // decoding.
         let already_decoded = self.levels.are_decoded() && !is_encoded;
         let mut levels = match settings.decoded_limit {
             Some(decoded) if already_decoded => {
@@ -89,9 +100,11 @@ impl StackPolicy {
         }
     }
 
-    /// The policy for a body that `reader`, the policy of another request, is reading from. That
-    /// request keeps to its own limits, and may take only a part of the body, so it lowers none of
-    /// those that they have in common, which go as far as the level `last_common`.
+    /// Returns the policy for this request's body when another request, such as a retry, is reading
+    /// it. `reader` is that request's policy, and the two share the levels up to `last_common`.
+    ///
+    /// The reader can raise the limits at the shared levels, but cannot lower them. It enforces its
+    /// own limits itself, and it may be reading only a part of this body.
     pub(crate) fn read_by(&self, reader: &Self, last_common: usize) -> Self {
         Self {
             levels: reader.levels.at_least(&self.levels, last_common),
@@ -100,18 +113,19 @@ impl StackPolicy {
         }
     }
 
-    /// The most that the handler can read.
+    /// Returns the most bytes that the handler can read.
     #[inline]
     pub(crate) fn limit(&self) -> Limit {
         self.levels.meter(self.levels.innermost()).limit()
     }
 }
 
-/// One layer, as it is shared by all its services and requests.
+/// The data of one layer, which all of its services and requests share.
 #[derive(Debug)]
 pub(crate) struct PreparedLayer {
     pub(crate) settings: LayerSettings,
-    /// The policy when there is no layer outside, worked out in advance.
+    /// The layer's policy when no layer is outside it. It is built once, so that the usual request
+    /// does not have to build one.
     pub(crate) alone: Arc<StackPolicy>,
 }
 

@@ -1,4 +1,4 @@
-//! What one layer has been told, and which settings a nested layer takes from those outside it.
+//! The settings of one layer, and which of them inner layers inherit.
 
 use std::fmt;
 use std::sync::Arc;
@@ -11,27 +11,30 @@ use crate::server::outcome::Outcome;
 use crate::server::rejection::RejectionBody;
 use crate::{Error, Limit};
 
-/// What one layer's builder methods have set.
+/// Everything that one layer's builder methods have set.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct LayerSettings {
     pub(crate) limit: Limit,
     pub(crate) choose_limit: Option<Hook<ChooseLimit>>,
     pub(crate) kind: Kind,
-    /// The cap on decoded bytes, if this layer asks for decoding.
+    /// The limit on decoded bytes, if this layer asks for decoding.
     pub(crate) decoded_limit: Option<Limit>,
     pub(crate) observer: Option<Hook<Observe>>,
     pub(crate) inherited: InheritedSettings,
 }
 
-/// Whether a nested layer may raise a limit.
+/// Whether an inner layer may raise a layer's limit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Kind {
+    /// The limit is a maximum that inner layers cannot raise, as set by `BodyLimitLayer::new`.
     #[default]
     Ceiling,
+    /// The limit is a default that an inner layer replaces, as set by
+    /// `BodyLimitLayer::overridable`.
     Overridable,
 }
 
-/// The settings that are those of the innermost layer that gives them.
+/// The settings that inner layers inherit. For each one, the innermost layer that sets it wins.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct InheritedSettings {
     pub(crate) linger: Setting<Linger>,
@@ -44,12 +47,13 @@ pub(crate) struct InheritedSettings {
     pub(crate) records: Setting<crate::records::Records>,
     #[cfg(feature = "records")]
     pub(crate) multipart: Setting<crate::records::MultipartLimits>,
-    /// Whether axum's own limit is kept equal to ours.
+    /// Whether each layer sets axum's `DefaultBodyLimit` to the limit in force.
     #[cfg(feature = "axum")]
     pub(crate) sets_axum_limit: bool,
 }
 
 impl InheritedSettings {
+    /// Returns these settings, with each one that is not set taken from `outer`.
     pub(super) fn inside(&self, outer: &Self) -> Self {
         Self {
             linger: self.linger.or(&outer.linger),
@@ -67,7 +71,8 @@ impl InheritedSettings {
         }
     }
 
-    /// Linger alone is on by default.
+    /// Returns the settings for draining an unread upload. Unlike the other settings, this one is
+    /// on when no layer has set it.
     pub(crate) fn linger(&self) -> Option<Linger> {
         match self.linger {
             Setting::Inherit => Some(Linger::new()),
@@ -77,6 +82,8 @@ impl InheritedSettings {
     }
 }
 
+/// A setting that a layer can turn on, turn off, or leave to the layers outside it. An `Option`
+/// would not do, because `without_pace` and the like must be able to override an outer layer.
 #[derive(Clone, Debug, Default)]
 pub(crate) enum Setting<T> {
     #[default]
@@ -105,7 +112,7 @@ pub(crate) type ChooseLimit = dyn Fn(&Parts) -> Option<Limit> + Send + Sync;
 pub(crate) type Observe = dyn Fn(&Outcome, &Parts) + Send + Sync;
 pub(crate) type Render = dyn Fn(&Error, &Parts) -> Response<RejectionBody> + Send + Sync;
 
-/// A closure of the user's.
+/// A closure that the user supplied. The wrapper lets the settings derive `Clone` and `Debug`.
 pub(crate) struct Hook<F: ?Sized>(pub(crate) Arc<F>);
 
 impl<F: ?Sized> Clone for Hook<F> {

@@ -15,17 +15,42 @@ use crate::server::guards::drop_guard::attach_guard;
 use crate::{BoxError, BufferedBody, Cap, Error, Limit, LimitedBody};
 
 pin_project_lite::pin_project! {
-    /// The request body inside a [`BodyLimit`](crate::server::BodyLimit).
+    /// The request body that a handler receives inside a
+    /// [`BodyLimitLayer`](crate::server::BodyLimitLayer).
     ///
-    /// It fails when any limit of any layer trips, and later reads repeat the error. A handler need
-    /// not act on it, since the layer answers. A handler that skips 128 errors in a row is cancelled,
-    /// and such a loop in a task of its own, or over a broken connection, is given an end of stream.
+    /// `B` is the body that the layer wrapped, so a hyper handler takes a
+    /// `Request<RequestBody<Incoming>>`. Read it whole with [`bytes`](Self::bytes), or frame by
+    /// frame like any other [`Body`].
     ///
-    /// Frames under 4 KiB are copied after the first eight, so that they do not keep the connection's
-    /// buffers alive. In a chunked HTTP/1 upload, so are those under 128 KiB if the reader still holds
-    /// an earlier one and the buffers are arriving less than half full. For a reader that has been
-    /// keeping its frames for the last 3,000 or so, they are also merged, which can delay one under 256
-    /// bytes by 50 ms. A reader that streams is never delayed.
+    /// # Errors
+    ///
+    /// A read fails when the body breaks any limit of any layer, and later reads return the same
+    /// error. The handler does not have to turn that error into a response, because the layer sends
+    /// the rejection whatever the handler returns.
+    ///
+    /// A loop that ignored the errors would never end, so the layer steps in after 128 errors in a
+    /// row:
+    ///
+    /// - If the loop is in the handler, the layer cancels the handler and sends the rejection.
+    /// - If the loop is in another task, it gets an end of stream, but only once the layer has
+    ///   stopped waiting for the handler. By then the truncated body cannot lead to a successful
+    ///   response: the layer has sent the rejection, or aborts a response that is still being sent.
+    /// - If the errors come from the wrapped body, for example from a broken connection, the loop
+    ///   gets an end of stream at once. The layer does not replace the response in this case.
+    ///
+    /// # Small frames
+    ///
+    /// A frame from hyper is a slice of the connection's read buffer, and keeps that whole buffer
+    /// alive. To bound the memory that a handler holds by keeping frames, the layer copies some of
+    /// them:
+    ///
+    /// - It copies frames under 4 KiB, after the first eight.
+    /// - In a chunked HTTP/1 upload, it also copies frames under 128 KiB, if the handler still
+    ///   holds an earlier one and the read buffers are arriving less than half full.
+    ///
+    /// If a handler has kept roughly the last 3,000 small frames, the layer also merges the small
+    /// frames that follow. That can delay a frame of under 256 bytes by up to 50 ms. A handler that
+    /// drops each frame after using it is never delayed.
     pub struct RequestBody<B> {
         #[pin]
         content: Content<B>,
@@ -35,14 +60,15 @@ pin_project_lite::pin_project! {
 pin_project_lite::pin_project! {
     #[project = ContentProjection]
     enum Content<B> {
-        // It says that it has ended, and is counted all the same.
+        // The wrapped body says that it has already ended, so the request has no shared state. The
+        // body is still limited, in case it yields data after all.
         Absent { #[pin] body: LimitedBody<B> },
         Present { reader: Reader<B> },
     }
 }
 
 impl<B> RequestBody<B> {
-    /// The most that this body can yield.
+    /// Returns the most bytes that this body can yield in total.
     pub fn limit(&self) -> Limit {
         match &self.content {
             Content::Absent { body } => body.limit(),
@@ -70,22 +96,31 @@ where
     B: Body<Data = Bytes>,
     B::Error: Into<BoxError>,
 {
-    /// Reads the rest of the body into one buffer, as [`LimitedBody::bytes`] does.
-    /// Under a [`Budget`](crate::server::Budget), the buffer stays charged for as long as it lives.
+    /// Reads the remainder of the body into one buffer, as [`LimitedBody::bytes`] does.
     ///
-    /// Cancel safety: dropping the future loses all that was read, and the layer drains the rest.
+    /// If the layer has a memory [`Budget`](crate::server::Budget), the buffer counts against it
+    /// until the buffer is dropped.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future loses everything that it has read. The layer then [reads and
+    /// discards](crate::server::Linger) the remainder of the upload.
     ///
     /// # Errors
     ///
-    /// Any [`Error`]: the limit that tripped, or the failure of the connection.
+    /// Returns the [`Error`] for the limit that the body broke, or [`Error::Body`] if the wrapped
+    /// body failed, for example because the client disconnected.
     pub fn bytes(self) -> impl Future<Output = Result<Bytes, Error>> {
         self.buffer(|body, whole| body.attach_charge(whole).into_data())
     }
 
+    /// Returns a future that collects the body and passes the result through `finish`.
     pub(crate) fn buffer<T>(
         mut self,
         finish: fn(&Self, BufferedBody) -> T,
     ) -> Collect<Self, Bytes, T> {
+        // The body closes when it reaches its end, which is before `finish` runs. It must keep its
+        // share of the memory budget until then, so that `finish` can hand it to the buffer.
         if let Content::Present { reader } = &mut self.content {
             reader.handle.keeps_charge = true;
         }
@@ -93,7 +128,8 @@ where
         collect(self, capacity, finish)
     }
 
-    /// Hands this body's charge to the buffer that it has been read into.
+    /// Makes `whole`, the buffer that this body was read into, hold the request's share of the
+    /// memory budget. The bytes then stay counted for as long as any part of the buffer is alive.
     pub(crate) fn attach_charge(&self, mut whole: BufferedBody) -> BufferedBody {
         if let Content::Present { reader } = &self.content {
             if let Some(charge) = reader.handle.terms().charge.clone() {

@@ -1,4 +1,8 @@
-//! The body on its way in. `pipeline` shows what happens to each frame.
+//! The request's body, on its way to the handler.
+//!
+//! Each type wraps the next. `RequestBody` (`body`) is what the handler sees. `Reader` (`reader`)
+//! deals with errors and with closing the body. `Pipeline` (`pipeline`) takes each frame through
+//! the checks, of which `wire` times and counts it, and `watchers` applies the record limits.
 
 pub(super) mod body;
 pub(super) mod pipeline;

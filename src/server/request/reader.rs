@@ -1,4 +1,5 @@
-//! One layer's body from its first read to its last: how it fails, and how it is closed.
+//! One layer's body from its first read to its last: what happens when a read fails, and how the
+//! body is closed.
 
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -12,17 +13,21 @@ use crate::server::guards::linger::Unread;
 use crate::server::state::BodyHandle;
 use crate::{BoxError, Error, Limit};
 
-/// After this many failed reads in a row, the reader is taken to be in a loop that ignores errors.
+/// After this many failed reads in a row, the caller is assumed to be in a loop that ignores
+/// errors.
 const MOST_FAILED_READS: u8 = 128;
 
+/// Polls the pipeline, and reports its errors and its end to the request's shared state.
 pub(crate) struct Reader<B> {
     pub(super) handle: BodyHandle,
-    /// `None` once it has ended or been refused.
+    /// This is `None` once the body has ended or been rejected.
     pipeline: Option<Pin<Box<Pipeline<B>>>>,
-    /// Chosen where `B`'s bounds are known, since `Drop` cannot have any.
+    /// Always [`Pipeline::into_unread`]. That function needs bounds on `B` which the `Drop`
+    /// implementation cannot have, so `new` saves a pointer to it.
     into_unread: fn(Pin<Box<Pipeline<B>>>) -> Option<Unread>,
-    /// The level of the limit on what this body yields.
+    /// The index of the limit that applies to the bytes which this body yields, after any decoding.
     level: usize,
+    /// The number of reads in a row that have failed.
     failed_reads: u8,
 }
 
@@ -44,20 +49,28 @@ impl<B> Reader<B> {
         self.handle.state().limit_at(self.level)
     }
 
-    /// Refuses the request if `error` is ours, and makes it the first reason that was given. A broken
-    /// connection is the handler's to answer.
+    /// Reports a failed read to the shared state.
+    ///
+    /// A limit error rejects the request and closes the body. If the request was already rejected,
+    /// `error` is replaced with that first error, so that every layer reports the same one.
+    ///
+    /// Any other error, such as a broken connection, is only recorded for the observers. The
+    /// handler decides how to respond to it.
     #[cold]
     pub(crate) fn handle_error(&mut self, error: &mut Error) {
         self.failed_reads += 1;
         match (error.refusal(), &self.pipeline) {
             (Some(limit_error), Some(pipeline)) => {
                 *error = self.handle.reject(limit_error, pipeline.steps.counts());
+                // Close now instead of on drop, so that the upload can be drained even if the
+                // handler keeps the body.
                 self.close(self.into_unread);
             }
             _ => self.handle.state().read_failed(error),
         }
     }
 
+    /// Closes the body, unless it is closed already. `remainder` extracts the unread part, if any.
     #[inline]
     fn close(&mut self, remainder: impl FnOnce(Pin<Box<Pipeline<B>>>) -> Option<Unread>) {
         if let Some(pipeline) = self.pipeline.take() {
@@ -66,10 +79,12 @@ impl<B> Reader<B> {
         }
     }
 
-    /// Answers a read that comes after the end, or after many errors.
+    /// Handles a read that comes after the body was closed, or after too many errors in a row.
     ///
-    /// Errors repeat, so a loop that skips them would keep its thread for ever. It is ended, but
-    /// where the request has been refused, only once nothing can pass for a success any more.
+    /// Errors repeat, so a loop that ignores them would occupy its thread for ever. Such a loop is
+    /// therefore given an end of stream. If the request has been rejected, that waits until the
+    /// layers have stopped waiting for the handler, so that the truncated body cannot lead to a
+    /// successful response.
     #[cold]
     fn poll_after_end_or_errors(&mut self, cx: &Context<'_>) -> PolledFrame {
         match self.handle.state().limit_error() {
@@ -102,6 +117,8 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Reader<B> {
 
     pub(super) fn is_end_stream(&self) -> bool {
         let pipeline = self.pipeline.as_deref();
+        // A rejected body must not appear to have ended, or a caller could skip the read that
+        // fails.
         !self.handle.state().is_rejected() && pipeline.is_none_or(Pipeline::is_end_stream)
     }
 
@@ -116,6 +133,8 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Reader<B> {
 
 impl<B> Drop for Reader<B> {
     fn drop(&mut self) {
+        // hyper's body must not simply be dropped with this one, because hyper would then close the
+        // connection on a client that is still sending. Closing passes it on to be drained.
         self.close(self.into_unread);
     }
 }

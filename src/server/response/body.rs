@@ -1,4 +1,9 @@
-//! The body that the layer answers with.
+//! The body of the layer's response.
+//!
+//! The request may not be over when its response leaves the layer, because the handler can still be
+//! reading the upload, or a task can be waiting to drain it. The response's body then has two jobs.
+//! It tells the shared state when hyper has written the headers, and it aborts the response if the
+//! request's body breaks a limit.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -19,33 +24,43 @@ use crate::server::state::State;
 type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
 
 pin_project_lite::pin_project! {
-    /// The response body of a [`BodyLimit`](crate::server::BodyLimit): the handler's, or a rejection.
+    /// The response body of a [`BodyLimit`](crate::server::BodyLimit) service. It is either the
+    /// handler's body or the body of a rejection.
     ///
-    /// If a limit trips while the handler's body is streaming, it fails and never ends cleanly. A
-    /// gRPC response ends with the status in its trailers instead.
+    /// If the request's body breaks a limit while the handler's response is being streamed, this
+    /// body returns an error and never ends normally. The server then aborts the response. A gRPC
+    /// response ends with the error's status in its trailers instead.
     pub struct ResponseBody<B> {
         #[pin]
         content: Either<B, RejectionBody>,
+        // Only the outermost layer sets this, and only if something can still happen to the
+        // request.
         request: Option<OpenRequest>,
     }
 }
 
-/// A request whose body may still be read, or be drained, when its response leaves.
+/// A request whose body may still be read or drained after its response has left the layer.
 struct OpenRequest {
     state: Arc<State>,
     on_limit_error: OnLimitError,
-    /// A server asks every body that it sends whether it has ended, or polls it.
+    /// Whether `is_end_stream` or `poll_frame` has been called. A server calls at least one of them
+    /// on every body that it sends, so a body that is dropped without either was never sent. This
+    /// is atomic because `is_end_stream` takes `&self`.
     was_inspected: AtomicBool,
 }
 
-/// What is to be done about a refusal that comes once the response has begun.
+/// What to do about a limit error that occurs after the response has left the layer.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum OnLimitError {
-    /// The response is the rejection.
+    /// Do nothing, because this response already is the rejection.
     Nothing,
+    /// Return an error from the body. hyper then closes an HTTP/1 connection or resets an HTTP/2
+    /// stream, so the client can tell that the response is incomplete.
     Abort,
-    /// gRPC has a status at the end. This many frames that are ready may still go before it.
+    /// End the response with a gRPC status in its trailers. Up to this many data frames may go
+    /// first if they are ready, so that replies to earlier messages are not lost.
     TrailersAfter(u8),
+    /// The gRPC status has been sent, so the body has ended.
     SentTrailers,
 }
 
@@ -65,7 +80,7 @@ impl<B> ResponseBody<B> {
         }
     }
 
-    /// Keeps this body in touch with a request that is still going on.
+    /// Connects this body to a request that is not over yet.
     pub(super) fn attach(&mut self, state: Arc<State>, is_rejection: bool) {
         let on_limit_error = if is_rejection {
             OnLimitError::Nothing
@@ -87,7 +102,7 @@ impl<B> ResponseBody<B> {
     }
 }
 
-/// For middleware further out that makes responses of its own, such as CORS and timeouts.
+/// Outer middleware that makes its own responses, such as CORS or a timeout, needs this.
 impl<B: Default> Default for ResponseBody<B> {
     fn default() -> Self {
         Self::new(B::default())
@@ -105,7 +120,8 @@ where
     #[inline]
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         if let Some(request) = self.as_mut().project().request {
-            // hyper asks whether a body has ended before it polls it.
+            // hyper always calls `is_end_stream` before it polls a body. So if nothing has called
+            // it yet, this poll comes from middleware.
             let is_from_server = mem::replace(request.was_inspected.get_mut(), true);
             ready!(request.state.poll_before_response_body(cx, is_from_server));
             match request.on_limit_error {
@@ -127,11 +143,14 @@ where
         if let Some(request) = &self.request {
             request.was_inspected.store(true, Relaxed);
         }
+        // hyper does not poll a body that says it has ended, so it would miss the error.
         self.content.is_end_stream() && !self.must_abort()
     }
 
     #[inline]
     fn size_hint(&self) -> SizeHint {
+        // hyper turns an exact size into `Content-Length`. With a size of zero, the response would
+        // be complete before the error could abort it.
         if self.must_abort() {
             return SizeHint::default();
         }
@@ -150,9 +169,13 @@ impl OpenRequest {
         self.on_limit_error != OnLimitError::Nothing && self.state.is_rejected()
     }
 
+    /// Reports a poll of the inner body to the shared state. Returns the result of that poll,
+    /// unless a limit error has to end the response.
     fn after_poll(&mut self, cx: &Context<'_>, polled: Polled, is_last: bool) -> Polled {
         let has_more = !is_last && matches!(polled, Poll::Ready(Some(Ok(_))));
         self.state.response_polled(has_more);
+        // Another task may be reading the request's body. If it hits a limit, the inner body has no
+        // reason to wake this task, so the state must do it.
         if polled.is_pending() {
             self.state.wake_on_limit_error(cx.waker());
         }
@@ -170,11 +193,14 @@ impl OpenRequest {
         self.end_with_limit_error()
     }
 
+    /// Returns the error, or the gRPC trailers, that ends the response.
     #[cold]
     fn end_with_limit_error(&mut self) -> Polled {
         let limit_error = self.state.limit_error();
         Poll::Ready(limit_error.map(|limit_error| {
-            // Too late to send, but `on_reject` hears of every rejection.
+            // It is too late to send this response. It is built anyway because `on_reject` and
+            // `tracing` must hear of every rejection, and because the gRPC trailers are copied from
+            // it.
             let rejection = build_rejection(&self.state, &limit_error);
             if self.on_limit_error == OnLimitError::Abort {
                 return Err(limit_error.repeated().into());
@@ -190,6 +216,8 @@ impl Drop for OpenRequest {
         if !*self.was_inspected.get_mut() {
             self.state.response_discarded();
         }
+        // hyper drops an empty body without polling it, so this may be the only sign that the
+        // headers have been written.
         self.state.response_polled(false);
     }
 }

@@ -1,4 +1,5 @@
-//! A refusal as a gRPC status. gRPC clients make nothing of HTTP's.
+//! Turns a limit error into a gRPC status. gRPC clients expect `grpc-status` and `grpc-message`,
+//! and would not report the limit from an HTTP status and body.
 
 use std::fmt::Write;
 
@@ -18,7 +19,8 @@ const RESOURCE_EXHAUSTED: u16 = 8;
 const UNIMPLEMENTED: u16 = 12;
 const UNAVAILABLE: u16 = 14;
 
-/// A response that is all trailers.
+/// Builds what gRPC calls a Trailers-Only response: a 200 with no body, which has the gRPC status
+/// in its headers.
 pub(super) fn rejection(error: &Error, media_type: &'static str) -> Response<RejectionBody> {
     let mut response = Response::new(RejectionBody::new(Empty::new()));
     let headers = response.headers_mut();
@@ -32,7 +34,8 @@ pub(super) fn has_status(headers: &HeaderMap) -> bool {
     headers.contains_key(STATUS)
 }
 
-/// The status of a translated `rejection`, to end a response that has begun.
+/// Copies the `grpc-*` headers of a `rejection`, to use as the trailers of a response that has
+/// already begun.
 pub(super) fn trailers(rejection: &HeaderMap) -> HeaderMap {
     let status = rejection
         .iter()
@@ -52,7 +55,8 @@ fn code(error: &Error) -> u16 {
     }
 }
 
-/// A duration can have a `µ` in it, and `grpc-message` is ASCII.
+/// Encodes a message for `grpc-message`, which must be ASCII. An error's message may not be,
+/// because a duration can be printed with `µ`.
 fn percent_encode(message: &str) -> Option<HeaderValue> {
     let mut encoded = String::new();
     for byte in message.bytes() {

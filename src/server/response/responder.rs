@@ -13,11 +13,13 @@ use crate::server::policy::Undecided;
 use crate::server::rejection::Rejection;
 use crate::server::state::{BodyHandle, State};
 
-/// What a layer keeps while its inner service runs.
+/// The part of a layer that waits for the inner service and then produces the response.
 pub(crate) struct Responder {
     state: Arc<State>,
-    /// Ending the request is up to the outermost layer. Dropping this before then cancels it.
+    /// This is true in the outermost layer until it has responded. If the responder is dropped
+    /// while it is true, the request counts as cancelled.
     ends_request: bool,
+    /// The checks on the request's headers that must be repeated before the response.
     undecided: Option<Undecided>,
 }
 
@@ -34,14 +36,20 @@ impl Responder {
         self.state.reject(error);
     }
 
-    /// Whether the handler is in a loop that ignores errors. If not, the task is woken when it is.
+    /// Records that the handler returned `Pending`, and returns whether it is stuck in a loop that
+    /// ignores errors. In the outermost layer, this also arranges for the task to be woken if the
+    /// handler gets stuck later.
     #[inline]
     pub(crate) fn record_pending_and_check_stuck(&self, cx: &Context<'_>) -> bool {
         self.state
             .record_pending_and_check_stuck(self.ends_request.then(|| cx.waker()))
     }
 
-    /// Only a refused request can lack an `output`.
+    /// Returns the rejection if the request has been rejected, and otherwise the handler's
+    /// `output`.
+    ///
+    /// `output` is `None` if the handler was never called or was cancelled. Both happen only to a
+    /// request that has been rejected.
     #[inline]
     pub(crate) fn respond<B, E>(
         mut self,
@@ -53,6 +61,8 @@ impl Responder {
         let limit_error = self.state.limit_error();
         let mut response = match &limit_error {
             Some(limit_error) => {
+                // An `Err` from the handler is replaced too. hyper would respond to it by closing
+                // the connection or resetting the stream, and the client would not learn why.
                 replace_with_rejection(&self.state, limit_error, output.and_then(Result::ok))
             }
             None => output
@@ -65,6 +75,9 @@ impl Responder {
         Ok(response)
     }
 
+    /// Does the work that only the outermost layer does. It reports the response to the shared
+    /// state, adds `Connection: close` if that is needed, and lets the response's body follow a
+    /// request that is not over.
     fn end_request<B>(&mut self, response: &mut Response<ResponseBody<B>>, is_rejection: bool) {
         self.ends_request = false;
         let error = response.extensions().get().map(Rejection::error);
@@ -81,12 +94,14 @@ impl Responder {
 
 impl Drop for Responder {
     fn drop(&mut self) {
+        // There is no response: the future was dropped, or the handler failed or panicked.
         if self.ends_request {
             self.state.cancelled();
         }
     }
 }
 
+/// Returns the rejection in place of `response`, unless `response` already is that rejection.
 #[cold]
 fn replace_with_rejection<B>(
     state: &State,

@@ -1,4 +1,8 @@
-//! A cap on the body bytes of all requests in flight.
+//! The memory budget: a limit on the body bytes that all requests hold together.
+//!
+//! `charge` keeps each request's share of the budget. When the budget is full, bytes are taken back
+//! from uploads that have stalled. `progress` decides whether an upload has stalled, and
+//! `watchlist` finds the largest one that has.
 
 mod charge;
 mod progress;
@@ -16,40 +20,57 @@ use charge::Pool;
 
 use crate::{Limit, OverBudget};
 
-/// A cap on the body bytes of all requests in flight. Clones share one count.
+/// A limit on the memory that the bodies of all requests in progress use together.
 ///
-/// A request is charged for bytes as they are read, never for what it declares. Unlike the bytes of a
-/// [`Quota`](crate::Quota), they come back, once its handler has responded and dropped the body. The buffer that
-/// [`BufferBodyLayer`](crate::server::BufferBodyLayer) or
-/// [`RequestBody::bytes`](crate::server::RequestBody::bytes) fills stays charged for as long as it
-/// lives, wherever it goes, even in a response that the client never reads. Give `without_budget` to a
-/// route that answers with that buffer, or that streams. A nested layer's budget replaces this one.
+/// A size limit bounds one request, but many requests at once can still exhaust a server's memory.
+/// Pass a `Budget` to [`BodyLimitLayer::budget`](crate::server::BodyLimitLayer::budget) to bound
+/// their total. Clones of a budget share one count. An inner layer's budget replaces an outer
+/// layer's.
 ///
-/// # When it is full
+/// # What is counted
 ///
-/// Nothing waits. If a frame does not fit, bytes are taken back from stalled uploads, the largest
-/// first, and those get a 503. An upload has stalled when it has kept the server waiting for 1.5
-/// seconds without sending a 32nd of what it holds, or 1 KiB if that is more. If there is none, the
-/// request whose frame does not fit gets the 503, and its bytes go to the others, so that some finish.
-/// A body larger than the whole budget gets a 413 in place of the 503, since trying again cannot
-/// help it.
+/// A request's bytes count against the budget as they are read. Its `Content-Length` reserves
+/// nothing. The bytes return to the budget once the handler has responded and dropped the body.
+/// That is the difference from a [`Quota`](crate::Quota), which is a shared total that never gets
+/// its bytes back.
 ///
-/// # What it leaves out
+/// A buffer that [`BufferBodyLayer`](crate::server::BufferBodyLayer) or
+/// [`RequestBody::bytes`](crate::server::RequestBody::bytes) has filled stays counted for as long
+/// as it lives, wherever it goes. That includes a response which the client never reads. So call
+/// [`without_budget`](crate::server::BodyLimitLayer::without_budget) for a route that sends that
+/// buffer back in its response. Do the same for a route that streams its body, since its bytes
+/// would stay counted although it does not keep them.
 ///
-/// | Memory | At most, for each request |
+/// # When the budget is full
+///
+/// No request waits for memory. If a frame does not fit, the layer rejects stalled uploads with a
+/// 503 and takes their bytes back, starting with the largest.
+///
+/// An upload has stalled if it has kept the server waiting for 1.5 seconds without making enough
+/// progress. Enough progress is 1/32 of the bytes that it already holds, or 1 KiB if that is more.
+///
+/// If no upload has stalled, the request whose frame does not fit gets the 503. Its bytes return to
+/// the budget at once, so that other requests can finish.
+///
+/// A body that is larger than the whole budget gets a 413 instead of a 503, because trying again
+/// could not help it.
+///
+/// # What is not counted
+///
+/// | Memory | The most for each request |
 /// |---|---|
-/// | Spare capacity of the buffers that we fill, and a second copy at the moment that they are joined | 64 KiB or three times what has arrived, within the limit |
-/// | Frames that a handler keeps after it has answered and dropped the body | The limit |
+/// | Spare capacity in the buffers that this crate fills, and a second copy while they are joined | 64 KiB or three times what has arrived, within the size limit |
+/// | Frames that a handler keeps after it has responded and dropped the body | The size limit |
 /// | The buffer that small frames are copied into | 16 KiB for each layer |
-/// | The rest of the read buffers that a handler's chunks keep alive | As much again as it keeps, besides the buffers of its first nine frames. Just over twice as much for chunks of 128 KiB or more. |
+/// | The unused parts of hyper's read buffers, which the chunks that a handler keeps hold in memory | As much again as it keeps, plus the buffers of its first nine frames. Just over twice as much for chunks of 128 KiB or more. |
 /// | A decoder's output buffer | 64 KiB |
 /// | A gzip or deflate decoder | 64 KiB |
-/// | A zstd decoder | 8.5 MiB, of which no more is written to than the decoded limit and 0.5 MiB |
-/// | A brotli decoder | Twice the decoded limit and 1 MiB, up to a 16 MiB window. A stream can ask for about 3 MiB of tables besides. |
-/// | What a handler copies or parses the body into | Up to the handler |
+/// | A zstd decoder | 8.5 MiB, of which at most the decoded limit plus 0.5 MiB is written to |
+/// | A brotli decoder | Twice the decoded limit plus 1 MiB, up to a 16 MiB window. A stream can also ask for about 3 MiB of tables. |
+/// | Whatever a handler copies or parses the body into | This depends on the handler. |
 ///
-/// It also leaves out hyper's own buffers: by default about 400 KiB for each HTTP/1 connection and
-/// 1 MiB for each HTTP/2 one. Those have their own settings:
+/// The budget also leaves out hyper's own buffers. By default, those take up to about 400 KiB for
+/// each HTTP/1 connection and 1 MiB for each HTTP/2 connection. hyper has settings for them:
 ///
 /// ```
 /// use body_limit::{Limit, server::{BodyLimitLayer, Budget}};
@@ -67,11 +88,13 @@ use crate::{Limit, OverBudget};
 #[must_use]
 pub struct Budget {
     pool: Arc<Pool>,
+    /// The error for a request that does not fit. It also stores the limit and the `Retry-After`
+    /// delay.
     over_budget: OverBudget,
 }
 
 impl Budget {
-    /// A budget of `limit` bytes.
+    /// Creates a budget of `limit` bytes.
     pub fn new(limit: impl Into<Limit>) -> Self {
         Self {
             pool: Pool::new(),
@@ -82,34 +105,39 @@ impl Budget {
         }
     }
 
-    /// What `Retry-After` asks for, rounded up to whole seconds. The default is one second.
+    /// Sets the delay in the `Retry-After` header of the 503, rounded up to whole seconds. The
+    /// default is one second.
     pub fn retry_after(mut self, delay: Duration) -> Self {
         let part = (delay.subsec_nanos() > 0).into();
         self.over_budget.retry_after_secs = delay.as_secs().saturating_add(part);
         self
     }
 
-    /// The size of the budget.
+    /// Returns the size of the budget.
     pub fn limit(&self) -> Limit {
         self.over_budget.limit
     }
 
-    /// The bytes charged to requests in flight.
+    /// Returns the number of bytes that are counted against the budget now.
     pub fn used(&self) -> u64 {
         self.pool.used.load(Relaxed)
     }
 
-    /// The bytes that are free.
+    /// Returns the number of bytes that are still free.
     pub fn remaining(&self) -> u64 {
         self.limit().as_u64() - self.used()
     }
 
-    /// An empty charge, for a request that may have been made out of the one that `parent` is for.
+    /// Creates an empty share of this budget for a new request.
+    ///
+    /// If the request was made from another, as a retry is, `parent` is that request's share. The
+    /// bytes that it holds in this same budget are not counted again.
     pub(crate) fn new_charge(&self, parent: Option<Arc<Charge>>) -> Arc<Charge> {
         let parent = parent.filter(|parent| self.owns(parent));
         Charge::new(self.pool.clone(), self.over_budget, parent)
     }
 
+    /// Returns whether `charge` is a share of this budget or of one of its clones.
     pub(crate) fn owns(&self, charge: &Charge) -> bool {
         Arc::ptr_eq(&self.pool, &charge.pool)
     }

@@ -1,4 +1,5 @@
-//! Every order in which threads can charge, take back and let go, tried by loom.
+//! Loom tests of the budget. They try every order in which threads could count bytes, take them
+//! back and release them.
 
 use std::sync::Arc;
 use std::task::{Poll, Waker};
@@ -10,7 +11,8 @@ use super::progress::PATIENCE;
 use super::{Budget, Charge};
 use crate::server::guards::stopwatch::Stopwatch;
 
-/// A budget of 10 bytes, of which a stalled upload holds 8 at the time returned.
+/// Makes a budget of 10 bytes, and an upload that holds 8 of them. The upload has stalled at the
+/// time that is returned.
 fn stalled(stopwatch: &Stopwatch) -> (Budget, Arc<Charge>, Instant) {
     let (budget, start) = (Budget::new(10), Instant::now());
     let holder = budget.new_charge(None);
@@ -20,7 +22,7 @@ fn stalled(stopwatch: &Stopwatch) -> (Budget, Arc<Charge>, Instant) {
     (budget, holder, lap.pending_at.unwrap() + PATIENCE)
 }
 
-/// Charges on another thread, and keeps the charge if it fits.
+/// Counts `bytes` against the budget on another thread. The thread returns the charge if it fits.
 fn claim(budget: &Budget, bytes: u64, now: Instant) -> thread::JoinHandle<Option<Arc<Charge>>> {
     let charge = budget.new_charge(None);
     thread::spawn(move || charge.raise_to(bytes, 0, || now).is_ok().then_some(charge))

@@ -1,4 +1,4 @@
-//! The requests that bytes might be taken back from.
+//! The list of requests that a full memory budget might take bytes back from.
 
 use std::ptr;
 use std::sync::{Arc, Weak};
@@ -8,18 +8,22 @@ use tokio::time::Instant;
 
 use crate::server::sync::Mutex;
 
-/// Joining locks one of this many lists, so no lock is common to all requests.
+/// The list is split into this many parts, each with its own lock, so that requests do not all
+/// contend for one. The number is prime so that aligned addresses spread over all the parts.
 const SHARDS: usize = 61;
-/// A search looks at every entry, so requests under pressure share one for this long.
+/// A search visits every entry, which is expensive. So its result is reused for this long by all
+/// the requests that need space.
 const SEARCH_INTERVAL: Duration = Duration::from_millis(50);
 
+/// A set of weak references, which can be searched for the entries with the highest rank.
 pub(super) struct Watchlist<T> {
     shards: [Mutex<Vec<Weak<T>>>; SHARDS],
     found: Mutex<Found<T>>,
 }
 
+/// The result of the latest search.
 struct Found<T> {
-    /// With the highest rank last.
+    /// The entries that have not been handed out yet, with the highest rank last.
     ranked: Vec<(u64, Weak<T>)>,
     searched: Option<Instant>,
 }
@@ -27,7 +31,8 @@ struct Found<T> {
 impl<T> Watchlist<T> {
     pub(super) fn new() -> Self {
         Self {
-            // With room from the start, what a request allocates does not depend on its address.
+            // Each part starts with some capacity. Otherwise, whether a request allocates would
+            // depend on which part its address selects.
             shards: std::array::from_fn(|_| Mutex::new(Vec::with_capacity(4))),
             found: Mutex::new(Found {
                 ranked: Vec::new(),
@@ -36,15 +41,17 @@ impl<T> Watchlist<T> {
         }
     }
 
-    /// Lists `entry` for as long as it lives.
+    /// Adds `entry`, which stays on the list until it is dropped.
     pub(super) fn add(&self, entry: &Arc<T>) {
-        // loom must see the same lock each time that it runs a test.
+        // loom needs each run of a test to use the same lock, and addresses differ between runs.
         let address = if cfg!(test) {
             0
         } else {
             ptr::from_ref(&**entry).addr()
         };
         let mut shard = self.shards[address % SHARDS].lock();
+        // Dropped entries are removed only when the vector is full. Reserving as many places again
+        // as there are live entries keeps those sweeps rare.
         if shard.len() == shard.capacity() {
             shard.retain(|entry| entry.strong_count() > 0);
             let living = shard.len();
@@ -53,7 +60,9 @@ impl<T> Watchlist<T> {
         shard.push(Arc::downgrade(entry));
     }
 
-    /// The next of the entries that had a `rank` at the last search, highest first.
+    /// Removes and returns the highest-ranked entry from the result of the latest search. If that
+    /// result is too old, this searches again first. A search skips each entry for which `rank`
+    /// returns `None`.
     pub(super) fn search_and_pop(
         &self,
         now: Instant,

@@ -1,8 +1,15 @@
-//! Keeps a body that comes in small frames from costing its reader many times its size.
+//! Compaction, which stops a body that arrives in small frames from using many times its size in
+//! memory.
 //!
-//! A small frame is a slice that keeps the connection's whole read buffer alive, so it is copied
-//! into a buffer of ours. A reader that collects also pays 32 bytes for each frame, so for such a
-//! reader, and no other, small frames are merged.
+//! A frame from hyper is a slice of the connection's read buffer, and keeps that whole buffer
+//! alive. So small frames are copied into a buffer of our own.
+//!
+//! A reader that collects the body also spends 32 bytes on each frame that it keeps. So for such a
+//! reader, small frames are merged as well. Merging can delay data, so it is never done for a
+//! reader that streams.
+//!
+//! Chunks of medium size are copied only if keeping their read buffers would cost too much, which
+//! `read_buffers` decides.
 
 mod copier;
 mod read_buffers;
@@ -19,26 +26,31 @@ use read_buffers::ReadBuffers;
 use super::drop_guard::attach_guard;
 use crate::body::PolledFrame;
 
-/// A chunked upload can pad each size line until a frame has a 400 KiB read buffer to itself. So
-/// there, a frame under this size is copied unless the reader can afford to keep that buffer.
+/// A client can pad the size lines of a chunked upload until each chunk has one of hyper's 400 KiB
+/// read buffers to itself. hyper does not show that padding. So in a chunked upload, a frame under
+/// this size is copied unless [`ReadBuffers`] allows the reader to keep its buffer.
 const SMALL_IF_CHUNKED: usize = 128 * 1024;
-/// This many small frames pass untouched, so that the usual body is never copied.
+/// This many small frames pass without being copied, so that a typical body is never copied.
 const FREE_FRAMES: u8 = 8;
 
-/// Compacts the frames of one body. The default does nothing, for a reader that copies them itself.
+/// Compacts the frames of one body. The default value does nothing, and is for a reader that copies
+/// the frames itself.
 #[derive(Default)]
 pub(crate) struct Compactor {
+    /// Frames of this size or larger always pass unchanged.
     copy_below: usize,
-    /// The small frames that may still pass untouched.
+    /// The number of small frames that may still pass without being copied.
     free_frames: u8,
-    /// Shared with each larger frame, for as long as the reader holds that.
+    /// Each medium-sized chunk that passes without a copy carries a clone of this. The reference
+    /// count then shows whether the reader still holds any of them.
     lent: Option<Arc<()>>,
     read_buffers: ReadBuffers,
     copier: Option<Box<Copier>>,
 }
 
 impl Compactor {
-    /// `is_chunked` is for frames that are cut from a chunked HTTP/1 upload.
+    /// Creates a compactor. `is_chunked` says whether the frames come straight from a chunked
+    /// HTTP/1 upload.
     pub(crate) fn new(is_chunked: bool) -> Self {
         Self {
             copy_below: if is_chunked { SMALL_IF_CHUNKED } else { SMALL },
@@ -47,6 +59,7 @@ impl Compactor {
         }
     }
 
+    /// Returns the next frame. It may poll `source` several times in order to merge small frames.
     #[inline]
     pub(crate) fn poll_frame(
         &mut self,
@@ -62,6 +75,8 @@ impl Compactor {
         self.poll_held(cx, source)
     }
 
+    /// Returns the next frame when the copier holds something. This is kept out of line so that the
+    /// usual path in `poll_frame` stays small.
     #[inline(never)]
     fn poll_held(
         &mut self,
@@ -77,7 +92,8 @@ impl Compactor {
         self.copier().poll_merged(cx, &mut source)
     }
 
-    /// Copies any data in `polled` that may not pass as it is, and says whether it did.
+    /// Copies the data in `polled` into the copier, unless it can pass through. Returns `true` if
+    /// it did, and the caller must then take the frame from the copier.
     #[inline]
     fn copy_if_needed(&mut self, polled: &mut PolledFrame) -> bool {
         let Poll::Ready(Some(Ok(frame))) = polled else {
@@ -93,7 +109,12 @@ impl Compactor {
         self.copier.get_or_insert_default()
     }
 
-    /// Whether `data` may go to the reader without the copier. A larger chunk does, if need be as a copy.
+    /// Returns `true` if `data` can go straight to the reader, and `false` if it must go through
+    /// the copier.
+    ///
+    /// A small frame that passes uses up one of the free frames. A medium-sized chunk always
+    /// passes, but `data` is replaced, either with a copy or with the same bytes plus a guard that
+    /// tracks them.
     #[inline]
     fn try_pass_through(&mut self, data: &mut Bytes) -> bool {
         if data.is_empty() || data.len() >= self.copy_below {
@@ -104,10 +125,12 @@ impl Compactor {
             self.free_frames -= u8::from(is_free);
             return is_free;
         }
+        // This chunk may keep a read buffer alive for free, so later small frames may not.
         self.free_frames = 0;
-        // At this size, learning when the frame is dropped costs less than copying it.
+        // At this size, tracking when the frame is dropped costs less than copying it.
         let lent = self.lent.get_or_insert_default();
         if Arc::strong_count(lent) == 1 {
+            // The reader has dropped every earlier chunk, so those keep no read buffer alive.
             self.read_buffers = ReadBuffers::starting_with(data);
         } else if !self.read_buffers.admit(data) {
             *data = Bytes::copy_from_slice(data);
@@ -117,12 +140,12 @@ impl Compactor {
         true
     }
 
-    /// Whether everything taken from the source has been passed on.
+    /// Returns whether everything that was taken from the source has been passed on.
     pub(crate) fn is_empty(&self) -> bool {
         self.copier.as_deref().is_none_or(Copier::is_empty)
     }
 
-    /// Adds what is being held to the source's `hint`.
+    /// Adds the bytes that are being held back to the source's `hint`.
     pub(crate) fn size_hint(&self, hint: SizeHint) -> SizeHint {
         match &self.copier {
             Some(copier) => copier.size_hint(&hint),
@@ -147,7 +170,8 @@ mod tests {
         }
     }
 
-    /// Which of 20 chunks of `len` bytes are copied, for a reader that `keeps` some.
+    /// Returns the indices of the chunks that are copied, out of 20 chunks of `len` bytes. `keeps`
+    /// says which ones the reader keeps.
     fn copied(len: usize, keeps: impl Fn(usize) -> bool) -> Vec<usize> {
         let (mut compactor, chunk) = (Compactor::new(true), Bytes::from(vec![7; len]));
         let mut kept = Vec::new();
@@ -169,8 +193,8 @@ mod tests {
         assert_eq!(copied(SMALL - 1, |_| false), Vec::from_iter(8..20));
     }
 
-    /// For a reader that keeps everything, and read buffers with the given numbers of 4 KiB chunks: the
-    /// bytes that were copied, and the buffers that are kept alive.
+    /// Simulates a reader that keeps every frame, with read buffers that hold the given numbers of
+    /// 4 KiB chunks. Returns the number of bytes copied and the number of buffers kept alive.
     fn collected(chunks_in_buffers: &[usize]) -> (usize, usize) {
         let (mut compactor, mut kept, mut copied) = (Compactor::new(true), Vec::new(), 0);
         let read = |_| Bytes::from(vec![0; 408 * 1024]);
