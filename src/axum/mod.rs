@@ -1,4 +1,4 @@
-//! Support for axum: [`protect`], strict extractors, and `IntoResponse` for this crate's errors.
+//! Support for axum: [`protect()`], strict extractors, and `IntoResponse` for this crate's errors.
 //!
 //! This module needs the `axum` feature. The extractors also need `json` or `form`.
 //!

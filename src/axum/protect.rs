@@ -22,7 +22,10 @@ use crate::server::{BodyLimitLayer, Pace};
 ///     .route("/photo", post(len).layer(BodyLimitLayer::new(Limit::mib(10))))
 ///     .layer(protect(Limit::mib(1)));
 ///
-/// let send = |path| app.clone().oneshot(Request::post(path).body(Body::from(vec![0; 5 << 20])).unwrap());
+/// let send = |path| {
+///     let request = Request::post(path).body(Body::from(vec![0; 5 << 20])).unwrap();
+///     app.clone().oneshot(request)
+/// };
 /// assert_eq!(send("/comment").await.unwrap().status(), 413);
 /// assert_eq!(send("/photo").await.unwrap().status(), 200);
 /// # }

@@ -85,7 +85,10 @@ use crate::{BoxError, Error, Limit};
 ///     .route("/essay", post(count).layer(BodyLimitLayer::new(Limit::kib(64))))
 ///     .layer(BodyLimitLayer::overridable(Limit::kib(1)));
 ///
-/// let send = |path| app.clone().oneshot(Request::post(path).body(Body::from(vec![b'x'; 2000])).unwrap());
+/// let send = |path| {
+///     let request = Request::post(path).body(Body::from(vec![b'x'; 2000])).unwrap();
+///     app.clone().oneshot(request)
+/// };
 /// assert_eq!(send("/comment").await.unwrap().status(), 413);
 /// assert_eq!(send("/essay").await.unwrap().status(), 200);
 /// # }
@@ -158,8 +161,9 @@ impl BodyLimitLayer {
     ///
     /// The final limit is not known until the request has passed every layer. So a request whose
     /// `Content-Length` is over the limit still reaches the handler, and is rejected when the
-    /// handler first reads the body. It is also rejected if the handler responds while it still
-    /// holds the body. A handler that drops the body without reading it responds normally.
+    /// handler first reads the body. It is also rejected if the handler has moved the unread body
+    /// into a task or into its response. A handler that drops the body without reading it responds
+    /// normally.
     pub fn overridable(limit: impl Into<Limit>) -> Self {
         Self::new(limit).with(|settings| settings.kind = Kind::Overridable)
     }
@@ -305,7 +309,8 @@ impl BodyLimitLayer {
     /// use body_limit::decode::{Coding, Decoding};
     /// use body_limit::{Limit, server::BodyLimitLayer};
     ///
-    /// let layer = BodyLimitLayer::new(Limit::mib(1)).decode(Decoding::new([Coding::Gzip], Limit::mib(8)));
+    /// let gzip = Decoding::new([Coding::Gzip], Limit::mib(8));
+    /// let layer = BodyLimitLayer::new(Limit::mib(1)).decode(gzip);
     /// # }
     /// ```
     ///

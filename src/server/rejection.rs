@@ -25,12 +25,14 @@ use crate::{BoxError, Error};
 ///
 /// async fn log(response: Response) -> Response {
 ///     if let Some(rejection) = response.extensions().get::<Rejection>() {
-///         eprintln!("refused: {}", rejection.error());
+///         eprintln!("rejected: {}", rejection.error());
 ///     }
 ///     response
 /// }
 ///
-/// let app: Router = Router::new().layer(BodyLimitLayer::new(Limit::mib(1))).layer(map_response(log));
+/// let app: Router = Router::new()
+///     .layer(BodyLimitLayer::new(Limit::mib(1)))
+///     .layer(map_response(log));
 /// # }
 /// ```
 #[derive(Clone, Debug)]

@@ -32,9 +32,10 @@ pin_project_lite::pin_project! {
     /// row:
     ///
     /// - If the loop is in the handler, the layer cancels the handler and sends the rejection.
-    /// - If the loop is in another task, it gets an end of stream, but only once the layer has
-    ///   stopped waiting for the handler. By then the truncated body cannot lead to a successful
-    ///   response: the layer has sent the rejection, or aborts a response that is still being sent.
+    /// - If the loop is elsewhere, such as in another task, it gets an end of stream, but only once
+    ///   the layer has stopped waiting for the handler. By then the truncated body cannot lead to a
+    ///   successful response: the layer has chosen the rejection, or aborts a response that is
+    ///   still being sent. A response that was complete before the first error stays as it was.
     /// - If the errors come from the wrapped body, for example from a broken connection, the loop
     ///   gets an end of stream at once. The layer does not replace the response in this case.
     ///

@@ -44,10 +44,10 @@ pub(super) struct Upload {
 ///  +---------+      headers_sent      +---------------------+
 ///  | Reading |----------------------->| ReadingAfterHeaders |
 ///  +---------+                        +---------------------+
-///     |    |                                     |
-///     |    +---------------------------+         | body_dropped,
-///     | body_dropped        end        |         | end
-///     v                                v         v
+///     |    |             end                     |
+///     |    +-----------------------------+       | body_dropped,
+///     | body_dropped                     |       | end
+///     v                                  v       v
 ///  +---------+   headers_sent, end    +---------------------+
 ///  | Dropped |----------------------->|        Ended        |
 ///  +---------+                        +---------------------+
@@ -194,11 +194,12 @@ impl Upload {
             // use up the window that all streams on the connection share, so read it at once.
             Transport::Multiplexed => u64::MAX,
             // Reading a long remainder now could use up the drain's byte limit before the client
-            // has its response. And if the body has never been polled, a read would make hyper send
-            // `100 Continue`, which asks for an upload that nobody wants.
+            // has its response. And if the client is waiting for `100 Continue`, a read would make
+            // hyper send it, which asks for an upload that nobody wants.
             _ if is_long || self.interim == Interim::Awaited => 0,
-            // hyper watches for a disconnect only after it has read the whole body, so finish a
-            // short one now. The extra byte shows whether a chunked remainder is long after all.
+            // While a body sits unread, hyper does not read the socket and cannot notice a
+            // disconnect, so finish a short one now. The extra byte shows whether a chunked
+            // remainder is long after all.
             _ => SHORT_REMAINDER + 1,
         };
         let runtime = self.runtime.take().or_else(|| Handle::try_current().ok());

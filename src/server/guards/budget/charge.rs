@@ -177,8 +177,8 @@ impl Charge {
         self.join_watchlist(holding);
     }
 
-    /// Records that no more of the upload will be read. The charge can no longer stall, because
-    /// there is no reader left that an error could make drop its bytes.
+    /// Records that no more of the upload will be read. The request can no longer count as stalled,
+    /// because there is no read left that could fail and so make the handler free its bytes.
     pub(crate) fn upload_ended(&self) {
         self.holding.lock().progress = Progress::default();
     }

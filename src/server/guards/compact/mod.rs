@@ -125,7 +125,6 @@ impl Compactor {
             self.free_frames -= u8::from(is_free);
             return is_free;
         }
-        // This chunk may keep a read buffer alive for free, so later small frames may not.
         self.free_frames = 0;
         // At this size, tracking when the frame is dropped costs less than copying it.
         let lent = self.lent.get_or_insert_default();

@@ -70,7 +70,8 @@ struct Inner {
     /// The request's head, to pass to `on_reject`. It is taken out for that call, which ensures
     /// that the hook is called only once.
     head_for_hook: Option<Arc<Parts>>,
-    /// The first error for which the request was rejected.
+    /// The first error for which the request was rejected. It is an `Error::Body` only if
+    /// `BufferBody` could not read the body, and so had no handler to pass the error to.
     limit_error: Option<Arc<Error>>,
     /// The span that was current when the limit error occurred. The event is emitted in this span,
     /// because the rejection may be built outside the spans of middleware further in.
