@@ -48,9 +48,10 @@
 //!    Input of exactly the limit is accepted. After the error, every later read gives it again.
 //!
 //!    There is one exception. Under the server layer, a loop that ignores 128 errors in a row can be given
-//!    an end of stream, because it would otherwise occupy its thread for ever. This is safe, because the
-//!    layer waits until the handler has been cancelled or has already responded. A request that is over
-//!    its limit still gets the layer's error response, or has its unfinished response aborted.
+//!    an end of stream, because it would otherwise occupy its thread for ever. This is safe: after a limit
+//!    error, the layer first waits until the handler has been cancelled or has already responded. The
+//!    truncated body therefore cannot lead to a success. The client gets the layer's error response, or
+//!    an unfinished response is aborted. [`RequestBody`](server::RequestBody#errors) has the details.
 //! 2. **The limit bounds memory**, however the sender splits or compresses the body, and whatever
 //!    `Content-Length` it claims.
 //! 3. **The client is told why.** If the server uses the layer, a client can read its 413 even while it is
