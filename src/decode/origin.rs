@@ -18,6 +18,15 @@ impl Origin {
         byte == 0 || (self == Self::Body && matches!(byte, b'\r' | b'\n'))
     }
 
+    /// The most output from one call of the codec. zlib copies 32 KiB into its window after each call,
+    /// so larger calls are faster. But a server holds a frame for each request, so those stay small.
+    pub(super) fn max_frame(self) -> u64 {
+        match self {
+            Self::Body => 64 * 1024,
+            Self::File => 256 * 1024,
+        }
+    }
+
     /// The largest zstd window that is accepted when the output may be as large as `limit`.
     #[cfg(feature = "zstd")]
     pub(super) fn max_zstd_window(self, limit: crate::Limit) -> crate::Limit {

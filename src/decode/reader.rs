@@ -69,10 +69,10 @@ pin_project_lite::pin_project! {
     ///
     /// # Memory and time
     ///
-    /// The reader holds two buffers of 64 KiB, the decoder's tables, and the *window*, which is the recent
-    /// output that later input can refer to. [`Coding`] gives the size of each coding's window. For zstd,
-    /// a window as large as the limit is accepted. Whatever the limit is, a window of 8 MiB is always
-    /// accepted, and one over 128 MiB never is.
+    /// The reader holds an input buffer of 64 KiB, an output buffer that grows to at most 256 KiB, and the
+    /// decoder's tables. It also holds the *window*, which is the recent output that later input can refer
+    /// to. [`Coding`] gives the size of each coding's window. For zstd, a window as large as the limit is
+    /// accepted. Whatever the limit is, a window of 8 MiB is always accepted, and one over 128 MiB never is.
     ///
     /// The blocking `read_to_end` and `read_to_string` reserve no more than [`LimitedReader`]'s do. An async
     /// read gives other tasks a turn after about every 256 KiB of input and output.

@@ -13,10 +13,8 @@ use crate::body::PolledFrame;
 use crate::meter::Meter;
 use crate::{Corrupt, Error, Limit};
 
-/// The output buffer starts at the first size and grows with the body. The second size is its maximum,
-/// and so also the size of the largest frame.
+/// The output buffer starts at this size, and grows with the output up to `Origin::max_frame`.
 const MIN_BUFFER: usize = 4 * 1024;
-const MAX_FRAME: usize = 64 * 1024;
 /// The most input for one call of the codec. Input takes time even if it decodes to nothing.
 const MAX_INPUT: usize = 64 * 1024;
 /// The loop gives other tasks a turn after `WORK_PER_YIELD`. Work is counted as the bytes read and
@@ -195,7 +193,7 @@ impl Stream {
             let size = meter
                 .used()
                 .saturating_mul(4)
-                .clamp(MIN_BUFFER as u64, MAX_FRAME as u64);
+                .clamp(MIN_BUFFER as u64, self.origin.max_frame());
             renew(&mut self.output, size as usize);
         }
         // One byte past the limit shows that the output is too large, so the codec gets no space for more.
@@ -207,7 +205,9 @@ impl Stream {
 pub(super) fn renew(buffer: &mut BytesMut, size: usize) {
     buffer.clear();
     if !buffer.try_reclaim(size) {
-        *buffer = BytesMut::with_capacity(size);
+        // Free the old allocation first, so that the two are never held together.
+        *buffer = BytesMut::new();
+        buffer.reserve(size);
     }
     buffer.resize(size, 0);
 }
