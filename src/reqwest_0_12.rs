@@ -18,7 +18,7 @@
 //!
 //! # Which version of reqwest
 //!
-//! This module works with reqwest 0.12.8 and every later 0.12. For reqwest 0.13, turn on the `reqwest`
+//! This module works with reqwest 0.12.10 and every later 0.12. For reqwest 0.13, turn on the `reqwest`
 //! feature and import from [`body_limit::reqwest`](crate::reqwest) instead. With the wrong feature, the
 //! compiler reports:
 //!
