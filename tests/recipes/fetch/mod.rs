@@ -40,7 +40,10 @@ async fn a_truncated_body_or_an_error_status_is_reqwests_error() {
             panic!("no error from reqwest")
         };
         let error = error.downcast::<reqwest::Error>().unwrap();
-        assert_eq!(error.is_status(), is_status);
+        assert_eq!(
+            (error.is_status(), error.is_body()),
+            (is_status, !is_status)
+        );
     }
 }
 

@@ -5,7 +5,7 @@ use std::fs;
 use body_limit::BodyTooLarge;
 
 use crate::responses::{chunked, sized, with_status};
-use crate::support::net::{serve_stalled, until};
+use crate::support::net::{serve_raw, serve_stalled, until};
 use crate::support::{MIB, pattern};
 
 include!("recipe.rs");
@@ -16,7 +16,7 @@ fn it_is_the_one_in_the_manual() {
 }
 
 async fn get(url: String, path: &Path) -> Result<(), BoxError> {
-    download(reqwest::Client::new().get(url), Limit::mib(1), path).await
+    download(&url, Limit::mib(1), path).await
 }
 
 fn entries(directory: &tempfile::TempDir) -> usize {
@@ -33,6 +33,18 @@ async fn a_file_of_exactly_the_limit_is_saved() {
         assert!(fs::read(path).unwrap() == data);
         assert_eq!(entries(&directory), 1);
     }
+}
+
+#[tokio::test]
+async fn a_gzip_response_of_several_members_is_saved_whole() {
+    let member = crate::support::compress::Format::Gzip.compress(b"one");
+    let body = member.repeat(2);
+    let head = b"HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\n\r\n";
+    let url = serve_raw([&head[..], &body].concat(), "").await;
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("file.gz");
+    get(url, &path).await.unwrap();
+    assert_eq!(fs::read(path).unwrap(), body);
 }
 
 #[tokio::test]
