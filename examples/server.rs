@@ -100,7 +100,7 @@ async fn lines(body: Body) -> Result<String, StatusCode> {
         .to_string())
 }
 
-/// This handler has a bug: it takes an error for the end of the body. The layer replaces its 200.
+/// This handler has a bug: it mistakes an error for the end of the body. The layer replaces its 200.
 async fn careless(body: Body) -> &'static str {
     let mut chunks = body.into_data_stream();
     while let Some(Ok(_)) = chunks.next().await {}

@@ -44,21 +44,23 @@
 //!
 //! # Promises
 //!
-//! 1. **Nothing is silently truncated.** Input over the limit gives an error, and not an end of stream.
-//!    Input of exactly the limit is accepted. After the error, every later read gives it again.
+//! 1. **Nothing is silently truncated.** Input over the limit gives an error, and not an end of stream,
+//!    unless you choose a function whose job is to truncate, such as [`read_prefix`]. Input of exactly the
+//!    limit is accepted. After the error, every later read gives it again.
 //!
-//!    There is one exception. Under the server layer, a loop that ignores 128 errors in a row can be given
-//!    an end of stream, because it would otherwise occupy its thread for ever. This is safe: after a limit
-//!    error, the layer first waits until the handler has been cancelled or has already responded. The
-//!    truncated body therefore cannot lead to a success. The client gets the layer's error response, or
-//!    an unfinished response is aborted. [`RequestBody`](server::RequestBody#errors) has the details.
+//!    That last rule has one exception. Under the server layer, a loop that ignores 128 errors in a row
+//!    can be given an end of stream, because it would otherwise run for ever. This is safe for a body that
+//!    is over its limit, because the response has been decided by then. The loop cannot turn it into a
+//!    success. [`RequestBody`](server::RequestBody#errors) has the details.
 //! 2. **The limit bounds memory**, however the sender splits or compresses the body, and whatever
 //!    `Content-Length` it claims.
 //! 3. **The client is told why.** If the server uses the layer, a client can read its 413 even while it is
-//!    still uploading.
-//! 4. **The result depends only on the bytes**, and never on how they were split into chunks or packets.
-//! 5. **It is safe to leave on.** A request within its limits is served as it would be with no limit.
-//!    [`LimitedBody`] and the I/O adapters allocate nothing to pass on a chunk or a read.
+//!    still uploading. By default, the layer waits for up to 64 MiB or 30 seconds of that upload.
+//! 4. **The result depends only on the bytes.** Whether input is accepted never depends on how it was
+//!    split into chunks or packets.
+//! 5. **It is safe to leave on.** A request within its limits is served as it would be with no limit,
+//!    apart from [three small differences](manual::protection#what-a-valid-request-can-notice).
+//!    [`LimitedBody`] and the limited readers and writers allocate nothing to pass on a chunk or a read.
 //!
 //! [What is and is not protected](manual::protection) has the details, from zip bombs to slowloris.
 

@@ -152,8 +152,8 @@ macro_rules! accessors {
             &self.$($field).+
         }
 
-        /// Returns a mutable reference to the wrapped value. Bytes that you read or write directly
-        /// through that reference are not counted.
+        /// Returns a mutable reference to the wrapped value. Bytes that pass directly through
+        /// that reference are not counted.
         pub fn get_mut(&mut self) -> &mut $inner {
             &mut self.$($field).+
         }

@@ -61,13 +61,14 @@ use crate::server::{BodyLimitLayer, Pace};
 /// - More than 16 KiB arrives before the first boundary.
 /// - The boundary is ambiguous, empty or over 128 bytes long, so the parts cannot be counted.
 ///
-/// If you set [`MultipartLimits`] yourself, they also reject any other form that they cannot check.
+/// [`MultipartLimits`] that you set yourself are stricter. They also reject a form that they cannot
+/// check, such as one that is still compressed or has no boundary.
 ///
 /// # axum's own limit
 ///
 /// axum's extractors have a limit of their own, which is 2 MiB by default. `protect` keeps it equal
-/// to the limit in force, also where an inner layer changes that limit. It is not turned off, so it
-/// still applies to a body that other middleware has expanded.
+/// to the limit in force, also where an inner layer changes that limit. axum's limit stays on, so
+/// it also covers a body that middleware inside the layer has decompressed.
 ///
 /// To raise the limit of one route, give that route a `BodyLimitLayer`. Raising axum's
 /// `DefaultBodyLimit` does not raise this layer's limit.

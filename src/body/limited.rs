@@ -155,7 +155,7 @@ impl<B: Body> LimitedBody<B> {
     /// The returned `Bytes` keeps at most twice its length allocated. The exception is a body that
     /// arrived as one frame, which is returned as it is, without a copy.
     ///
-    /// Set the limit well above the size of your usual body. A body that is under about half the
+    /// Bodies that are well under the limit are collected faster. A body that is under about half the
     /// limit, and under 32 MiB, is kept in pieces that are joined once at the end. That costs a
     /// busy server about as much as `BodyExt::collect` does. A larger body has to be kept in a
     /// single buffer that grows, which can take 50% more CPU time and resident memory.

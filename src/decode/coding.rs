@@ -25,8 +25,8 @@ pub enum Coding {
     /// `gzip` feature. The window is 32 KiB.
     #[cfg(feature = "gzip")]
     Deflate,
-    /// Brotli, which HTTP calls `br`. The window may be up to the standard 16 MiB. The decoder allocates
-    /// at most twice the limit on the output for it, or 256 KiB if that is more.
+    /// Brotli, which HTTP calls `br`. The window may be up to the standard 16 MiB. The window takes at
+    /// most twice the limit on the output in memory, or 256 KiB if that is more.
     #[cfg(feature = "brotli")]
     Brotli,
     /// Zstandard, which HTTP calls `zstd`. The data may be several zstd frames joined together.

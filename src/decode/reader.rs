@@ -35,7 +35,9 @@ pin_project_lite::pin_project! {
     ///
     /// It reads the source to its end, and gives the data of every gzip member or zstd frame. (A file
     /// has several of those if it was made by joining compressed files, for example with `cat`.) It
-    /// accepts the zeros that tar programs write after the last gzip member.
+    /// accepts the zeros that tar programs write after the last gzip member, but not zeros between two
+    /// members. ([`DecodedBody`](super::DecodedBody) accepts such padding only if it is
+    /// [lenient](super::Decoding::lenient).)
     ///
     /// # Read to the end before you trust the data
     ///
@@ -61,8 +63,8 @@ pin_project_lite::pin_project! {
     /// | Has a wrong checksum, or other damage | [`Corrupt::Invalid`] | `InvalidData` |
     /// | Has other data after its end | [`Corrupt::TrailingData`] | `InvalidData` |
     ///
-    /// Trailing data whose first byte could begin another gzip member or zstd frame is taken for one, so
-    /// it is reported as damaged or truncated.
+    /// If trailing data starts like another gzip member or zstd frame, the error is `Invalid` or `CutOff`
+    /// instead of `TrailingData`.
     ///
     /// An error from the source is returned unchanged. After `WouldBlock` or `Interrupted` you can read
     /// again, and nothing is lost.
@@ -71,11 +73,14 @@ pin_project_lite::pin_project! {
     ///
     /// The reader holds an input buffer of 64 KiB, an output buffer that grows to at most 256 KiB, and the
     /// decoder's tables. It also holds the *window*, which is the recent output that later input can refer
-    /// to. [`Coding`] gives the size of each coding's window. For zstd, a window as large as the limit is
-    /// accepted. Whatever the limit is, a window of 8 MiB is always accepted, and one over 128 MiB never is.
+    /// to. [`Coding`] gives the size of each coding's window.
     ///
-    /// The blocking `read_to_end` and `read_to_string` reserve no more than [`LimitedReader`]'s do. An async
-    /// read gives other tasks a turn after about every 256 KiB of input and output.
+    /// For zstd, the largest window that is accepted is your limit, but at least 8 MiB and at most 128 MiB.
+    /// `zstd --long` and `zstd --ultra` can ask for a larger window than 8 MiB, even for small input from a
+    /// pipe. Such a file needs a limit as large as its window.
+    ///
+    /// The blocking `read_to_end` and `read_to_string` reserve at most the limit plus 64 KiB in an empty
+    /// buffer. An async read gives other tasks a turn after about every 256 KiB of input and output.
     ///
     /// [`limit`](Self::limit), [`used`](Self::used) and [`remaining`](Self::remaining) count decompressed
     /// bytes.
@@ -122,10 +127,12 @@ impl<R> DecodedReader<R> {
         self
     }
 
-    /// Also fails once the output is more than `ratio` times as large as the input. Off by default.
+    /// Also fails once the output is more than `ratio` times as large as the input that has been read so
+    /// far. This is off by default.
     ///
-    /// The ratio is checked as the input is read, in steps of 16 KiB, so a zip bomb is stopped early. The
-    /// first 64 KiB of output are exempt, since small files can compress very well.
+    /// The ratio is checked for every 16 KiB of input, so a zip bomb is stopped early. But a file that
+    /// *starts* with very compressible data is stopped too, even if its overall ratio is low. The first
+    /// 64 KiB of output are exempt, because small files can compress very well.
     pub fn max_ratio(mut self, ratio: u32) -> Self {
         self.reading.decoding = self.reading.decoding.max_ratio(ratio);
         self

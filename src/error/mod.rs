@@ -22,8 +22,8 @@ pub type BoxError = Box<dyn StdError + Send + Sync>;
 
 /// The reason why a body could not be read.
 ///
-/// [`Error::Body`] means that the wrapped body itself failed. Every other variant is a *limit error*,
-/// which means that this crate rejected the input. Each variant's docs give the HTTP status for it.
+/// [`Error::Body`] means that the wrapped body itself failed. Every other variant means that this crate
+/// rejected the input, for its size or for another reason. These docs call those *limit errors*. Each variant's docs give the HTTP status for it.
 ///
 /// ```
 /// use body_limit::{Error, LimitedBody};
@@ -98,7 +98,8 @@ impl Error {
         response
     }
 
-    /// Looks for any limit error in `error` and its causes. It never returns an [`Error::Body`].
+    /// Looks in `error` and its causes for an error from this crate. It can return any variant except
+    /// [`Error::Body`].
     ///
     /// It looks inside the same wrappers as [`BodyTooLarge::find`]. Two of them, serde_json's error and
     /// `#[error(transparent)]`, hide the error that they hold. Inside those, it can find only
@@ -124,8 +125,8 @@ impl Error {
 
     /// Returns the wrapped body's own error, if this is an [`Error::Body`] that holds an `E`.
     ///
-    /// If the wrapped body failed because of another limit from this crate, the error is that limit
-    /// error and not an [`Error::Body`], so there is nothing to take out.
+    /// If one limit from this crate wraps another, the inner one's error keeps its own variant, such as
+    /// [`Error::TooLarge`]. This method then returns `Err`.
     ///
     /// # Errors
     ///
@@ -222,7 +223,7 @@ limit_errors!(
 /// `InvalidData` for a bad encoding or form, and `Other` for [`Error::OverBudget`].
 ///
 /// An [`Error::Body`] gets the kind of the first `io::Error` among its causes, with one exception.
-/// Many readers take `UnexpectedEof` for a normal end, so that kind is kept only if the wrapped body's
+/// Many callers treat `UnexpectedEof` as a normal end, so that kind is kept only if the wrapped body's
 /// error is itself that `io::Error`. If it is inside another library's error, as it is when hyper
 /// reports a truncated body, the kind is `Other`.
 impl From<Error> for io::Error {

@@ -9,8 +9,8 @@
 //! To decompress gzip, deflate, brotli or zstd under a limit, use
 //! [`decode::DecodedReader`](crate::decode::DecodedReader).
 //!
-//! No adapter implements `Seek`. A seek would let a writer's output grow without any bytes being
-//! written, and would make a reader's count meaningless. Reading a zip archive needs `Seek`, so put
+//! No adapter implements `Seek`. Seeking past the end would grow a file without any bytes being
+//! counted, and seeking would make a reader's count meaningless. Reading a zip archive needs `Seek`, so put
 //! a limit on each entry instead of on the archive file.
 //!
 //! [`FileTooLarge`]: std::io::ErrorKind::FileTooLarge

@@ -19,7 +19,7 @@
 //! | A charset of ASCII, ISO-8859-1 or Windows-1252 | Accepted if all of the text is ASCII, and otherwise 415 |
 //! | A body that is not UTF-8 | 400, which names the encoding if it is UTF-16 or UTF-32 |
 //! | JSON that is empty | 400 |
-//! | JSON that is malformed, truncated or nested too deeply, or that has more than one value | 400, with the line and column |
+//! | JSON that is malformed, truncated or nested too deeply, or that has data after its top-level value | 400, with the line and column |
 //! | A field that is missing, repeated, unknown or of the wrong type | 400, with the field's path |
 //! | NaN, infinity, or a number that is too large for its float type | 400, with the field's path |
 //! | A value that fails [`Validate`] | 422, with every field that failed |
@@ -52,7 +52,8 @@
 //!   untagged, internally tagged and adjacently tagged enums. The path in an error also stops at
 //!   such a type. On the enums, add `#[serde(deny_unknown_fields)]` to get the check back.
 //! - In a form or a query string, the fields of a flattened struct can only be strings.
-//! - A struct below the top level also accepts a JSON array that lists its fields in order.
+//! - A struct below the top level also accepts a JSON array that lists its fields in order, so
+//!   `[1, 2]` is accepted for a `Point { x, y }`.
 //! - JSON may be nested 127 levels deep, but that limit does not apply inside a field that is
 //!   ignored. Such a field is skipped without recursion, using one byte of memory for each level.
 //! - If a key is repeated in a map, the last value is used. In a struct, a repeated key is an

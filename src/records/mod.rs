@@ -4,7 +4,7 @@
 //!
 //! A *record* is one unit within a body, such as a line or one part of a form. A limit on the whole
 //! body is often not enough. An upload form needs a large total for its files, but its text fields
-//! should stay small. An event stream may never end, but each event should.
+//! should stay small. An event stream can be endless, but each event should be small.
 //!
 //! A [`Records`] value names a format and a limit for its records. It scans the bytes as they are
 //! read, and passes them on without changing or copying them. You therefore keep the parser that
@@ -25,7 +25,8 @@
 //! length is known, so you receive none of its content.
 //!
 //! Whether a stream is accepted does not depend on how it is split into frames. The point at which
-//! the error arrives can, because the scanner never holds bytes back. If a frame ends in what might
+//! the error arrives can depend on that, because the scanner never holds bytes back.
+//! If a frame ends in what might
 //! be the start of a delimiter, the whole frame is delivered. If those bytes turn out to be data
 //! that is over the limit, the error comes with the next frame.
 

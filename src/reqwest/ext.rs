@@ -71,8 +71,9 @@ pub trait ResponseExt: sealed::Sealed {
     /// Reads the whole body as text, and fails if the body is larger than `limit`.
     ///
     /// This reads the body as [`bytes_limited`](Self::bytes_limited) does, and then decodes it exactly
-    /// as reqwest's own [`text`](Response::text) would. With reqwest's `charset` feature, that uses
-    /// the charset in `Content-Type`, and otherwise UTF-8. Invalid bytes become U+FFFD.
+    /// as reqwest's own [`text`](Response::text) would. That uses the charset in `Content-Type` only
+    /// if reqwest's `charset` feature is on, and `default-features = false` turns that feature off.
+    /// Without the feature, or without a charset, the text is read as UTF-8. Invalid bytes become U+FFFD.
     ///
     /// The limit applies to the bytes before they are decoded. **The string can be up to three times
     /// as large**, because one byte in another charset, or one invalid byte, can take three bytes in

@@ -40,7 +40,7 @@
 //!
 //! - It can silently drop every gzip member after the first, so the body is short with no error.
 //! - It reads any amount of compressed input that decodes to nothing, until a timeout ends it.
-//! - Nothing that you set limits the decoder's window, which is the memory that it keeps.
+//! - You cannot limit how much memory its decoder uses.
 //!
 //! If you do not trust the server, turn reqwest's decompression off and decode with
 //! [`DecodedBody`](crate::decode::DecodedBody), as in

@@ -29,7 +29,7 @@ use crate::{BoxError, Error, Limit};
 /// (`Access-Control-*` and `Vary`). If the response has already begun, the layer aborts it.
 ///
 /// On HTTP/1, a rejection carries `Connection: close`. A client that sent `Expect: 100-continue`
-/// and is rejected for its headers gets the rejection instead of `100 Continue`.
+/// with a `Content-Length` over the limit gets the rejection instead of `100 Continue`.
 ///
 /// A client that is still uploading would lose the response if the connection closed at once. So
 /// after a rejection, or any other early response, the layer reads and discards the remainder of
@@ -110,12 +110,13 @@ use crate::{BoxError, Error, Limit};
 /// ## Retries and batches
 ///
 /// A request that is made from a *clone* of the extensions, such as a retry or one item of a batch,
-/// counts as a separate request. It is limited by the layers that the original had passed when it
-/// was cloned, and by the layers that it then passes itself. Rejecting it does not affect the other
-/// requests.
+/// counts as a separate request. The copy keeps the limits that the original had at that moment,
+/// and also gets those of the layers that it passes through afterwards. Rejecting one copy does not
+/// affect the other requests.
 ///
 /// If such a request reads the original body, its route can raise the limit on that body as usual.
-/// That does not work if another task relays the body to it.
+/// That does not work if another task reads the original body and passes the data on, for example
+/// through a channel.
 ///
 /// # With gRPC
 ///
@@ -205,8 +206,8 @@ impl BodyLimitLayer {
     /// The observer is called exactly once for each request that reaches this layer with a body.
     /// That holds whether the body was read, rejected, dropped or interrupted, and also if the
     /// handler was cancelled or panicked. The call comes once the handler has responded and the
-    /// body is finished or dropped. It runs on the task that did the later of those two things, so
-    /// it should not block.
+    /// body is finished or dropped. It runs on one of the request's own tasks, so it should not
+    /// block.
     ///
     /// An inner layer's observer does not replace this one. An observer cannot change the response,
     /// even by panicking. Setting one costs a clone of each request's `Parts`, and
@@ -254,8 +255,8 @@ impl BodyLimitLayer {
     /// Sets how much of an unread upload the layer reads and discards, so that a client which is
     /// still uploading can receive its response.
     ///
-    /// The default is [`Linger::new`]: up to 64 MiB, for up to 30 seconds, and until the client has
-    /// been silent for 5 seconds.
+    /// The default is [`Linger::new`]. It stops after 64 MiB, after 30 seconds, or after 5 seconds
+    /// of silence from the client, whichever comes first.
     pub fn linger(self, linger: Linger) -> Self {
         self.with(|settings| settings.inherited.linger = Setting::On(linger))
     }
@@ -317,8 +318,9 @@ impl BodyLimitLayer {
     /// # With nested layers
     ///
     /// Inner layers see the decoded bytes, and a body is never decoded twice. If this layer is
-    /// [`overridable`](Self::overridable), an inner layer's limit replaces both of its limits. If
-    /// that inner layer calls `decode` too, its two limits replace this layer's two.
+    /// [`overridable`](Self::overridable), an inner layer's limit replaces both this layer's limit
+    /// on the compressed bytes and its limit on the decoded bytes. If the inner layer calls `decode`
+    /// too, it sets those two limits separately.
     ///
     /// The innermost `decode` decides which codings are accepted. So a coding that an inner layer
     /// might accept is not rejected at once. It is checked when the handler first reads the body,

@@ -139,8 +139,8 @@
 //! # }
 //! ```
 //!
-//! The handler does not build the 413. The layer sends it whatever the handler returns. An error
-//! that does not come from a limit, such as a broken connection, goes on to hyper, which closes the
+//! The handler does not build the 413. The layer sends the 413, no matter what the handler returns.
+//! An error that does not come from a limit, such as a broken connection, goes on to hyper, which closes the
 //! connection.
 //!
 //! ## The layer or `LimitedBody`?

@@ -33,7 +33,7 @@ enum Intended {
 const INTENDED: [(Intended, &str); 3] = [
     (
         Intended::Drained,
-        "An upload that the handler drops is drained where hyper would cut it off.",
+        "If the handler drops an unfinished upload, the layer drains it.",
     ),
     (
         Intended::ToldOfClose,
@@ -41,7 +41,7 @@ const INTENDED: [(Intended, &str); 3] = [
     ),
     (
         Intended::Merged,
-        "A handler that has kept thousands of tiny frames can get the next 50 ms late.",
+        "A handler that has kept thousands of tiny frames can receive its next frame up to 50 ms late.",
     ),
 ];
 

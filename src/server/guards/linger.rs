@@ -42,8 +42,8 @@ use crate::{Cap, Limit};
 ///
 /// # When draining starts
 ///
-/// On HTTP/2 it starts at once. On HTTP/1, the layer reads only a remainder of up to 64 KiB before
-/// the response, and waits until the response has been sent to read a longer one.
+/// On HTTP/2 it starts at once. It also starts at once on HTTP/1 if at most 64 KiB remains. If more
+/// remains, the layer first waits until the response has been sent.
 ///
 /// The layer does not ask for the upload of a client that is still waiting for `100 Continue`.
 /// There is one exception. If outer middleware reads the response's body before it is sent, the

@@ -37,8 +37,8 @@ const LATE: Duration = Duration::from_millis(20);
 /// The idle timeout and the minimum rate count only the time that the handler spends waiting for
 /// the client. So a slow handler never causes a fast client to be rejected.
 ///
-/// A server that is paused or blocked does not cause that either. However long the pause lasts, it
-/// counts as one second at most, and the client is given one extra second.
+/// A pause of the server itself does not use up the client's time either. At most one second of any
+/// pause is counted, and the client is given one more second to make up for that.
 ///
 /// # On HTTP/2
 ///
@@ -72,7 +72,7 @@ impl Pace {
 
     /// Creates the pace that `protect` uses. It allows 60 seconds of silence. It also requires an
     /// average of 240 bytes a second, once the handler has waited for 60 seconds in total. The
-    /// timeout is nginx's default, and the rate is Kestrel's.
+    /// timeout is nginx's default, and the rate is the default of Kestrel, ASP.NET's server.
     ///
     /// This suits uploads. If a request is a long-lived stream of occasional messages, call
     /// [`without_pace`](crate::server::BodyLimitLayer::without_pace) on its route's layer.

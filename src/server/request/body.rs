@@ -26,18 +26,18 @@ pin_project_lite::pin_project! {
     ///
     /// A read fails when the body breaks any limit of any layer, and later reads return the same
     /// error. The handler does not have to turn that error into a response, because the layer sends
-    /// the rejection whatever the handler returns.
+    /// the rejection, no matter what the handler returns.
     ///
     /// A loop that ignored the errors would never end, so the layer steps in after 128 errors in a
     /// row:
     ///
     /// - If the loop is in the handler, the layer cancels the handler and sends the rejection.
-    /// - If the loop is elsewhere, such as in another task, it gets an end of stream, but only once
-    ///   the layer has stopped waiting for the handler. By then the truncated body cannot lead to a
+    /// - If the loop is elsewhere, such as in another task, it gets an end of stream, but only after
+    ///   the response has been decided. By then the truncated body cannot lead to a
     ///   successful response: the layer has chosen the rejection, or aborts a response that is
     ///   still being sent. A response that was complete before the first error stays as it was.
     /// - If the errors come from the wrapped body, for example from a broken connection, the loop
-    ///   gets an end of stream at once. The layer does not replace the response in this case.
+    ///   gets an end of stream after the 128th error. The handler's response is sent unchanged.
     ///
     /// # Small frames
     ///
@@ -47,7 +47,7 @@ pin_project_lite::pin_project! {
     ///
     /// - It copies frames under 4 KiB, after the first eight.
     /// - In a chunked HTTP/1 upload, it also copies frames under 128 KiB, if the handler still
-    ///   holds an earlier one and the read buffers are arriving less than half full.
+    ///   holds an earlier one and keeping them would take more than twice their size in memory.
     ///
     /// If a handler has kept roughly the last 3,000 small frames, the layer also merges the small
     /// frames that follow. That can delay a frame of under 256 bytes by up to 50 ms. A handler that

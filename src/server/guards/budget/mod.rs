@@ -62,11 +62,11 @@ use crate::{Limit, OverBudget};
 /// | Spare capacity in the buffers that this crate fills, and a second copy while they are joined | 64 KiB or three times what has arrived, within the size limit |
 /// | Frames that a handler keeps after it has responded and dropped the body | The size limit |
 /// | The buffer that small frames are copied into | 16 KiB for each layer |
-/// | The unused parts of hyper's read buffers, which the chunks that a handler keeps hold in memory | As much again as it keeps, plus the buffers of its first nine frames. Just over twice as much for chunks of 128 KiB or more. |
+/// | The other parts of hyper's read buffers, if a handler keeps chunks that point into them | The size of the kept chunks, or just over twice that for chunks of 128 KiB or more. Add one read buffer for each of the first nine frames. |
 /// | A decoder's output buffer | 64 KiB |
 /// | A gzip or deflate decoder | 64 KiB |
-/// | A zstd decoder | 8.5 MiB, of which at most the decoded limit plus 0.5 MiB is written to |
-/// | A brotli decoder | Twice the decoded limit plus 1 MiB, up to a 16 MiB window. A stream can also ask for about 3 MiB of tables. |
+/// | A zstd decoder | 8.5 MiB is allocated. At most the decoded limit plus 0.5 MiB of that is resident. |
+/// | A brotli decoder | 1 MiB plus a window. The window is at most twice the decoded limit, and never over 16 MiB. A stream can also ask for about 3 MiB of tables. |
 /// | Whatever a handler copies or parses the body into | This depends on the handler. |
 ///
 /// The budget also leaves out hyper's own buffers. By default, those take up to about 400 KiB for
