@@ -84,13 +84,24 @@ impl<D: Buf> Collector<D> {
     pub(crate) fn poll<E>(
         &mut self,
         cx: &mut Context<'_>,
-        mut next: impl FnMut(&mut Context<'_>) -> Poll<Option<Result<Frame<D>, E>>>,
+        next: impl FnMut(&mut Context<'_>) -> Poll<Option<Result<Frame<D>, E>>>,
+    ) -> Poll<Result<(), E>> {
+        self.poll_converting(cx, next, |data| data)
+    }
+
+    /// Takes frames of another type. Only a frame that has to be kept is converted, with `keep`.
+    #[inline]
+    pub(crate) fn poll_converting<F: Buf, E>(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut next: impl FnMut(&mut Context<'_>) -> Poll<Option<Result<Frame<F>, E>>>,
+        keep: impl Fn(F) -> D,
     ) -> Poll<Result<(), E>> {
         let mut empty_frames: u32 = 0;
         while let Some(frame) = ready!(next(cx)) {
             match frame?.into_data() {
                 Ok(data) if data.has_remaining() => {
-                    self.push(data);
+                    self.push(data, &keep);
                     continue;
                 }
                 Ok(_) => {}
@@ -106,10 +117,10 @@ impl<D: Buf> Collector<D> {
     }
 
     #[inline]
-    fn push(&mut self, data: D) {
+    fn push<F: Buf>(&mut self, data: F, keep: impl Fn(F) -> D) {
         self.store_latest();
         if self.store.is_empty() || self.store.may_adopt(data.remaining()) {
-            self.latest = Some(data);
+            self.latest = Some(keep(data));
         } else {
             self.store.copy(data);
         }
@@ -129,7 +140,7 @@ impl<D: Buf> Collector<D> {
         }
     }
 
-    fn keep_trailers(&mut self, frame: Frame<D>) {
+    fn keep_trailers(&mut self, frame: Frame<impl Buf>) {
         if let Ok(trailers) = frame.into_trailers() {
             self.trailers.get_or_insert_default().extend(trailers);
         }

@@ -7,9 +7,9 @@ use std::task::{Context, Poll, ready};
 use bytes::{Buf, Bytes};
 use http_body::Body;
 
+use super::BufferedBody;
 use super::collect::Collector;
 use super::declared::hinted_size;
-use super::{BufferedBody, into_bytes};
 use crate::meter::Meter;
 use crate::{BoxError, Cap, Error, Limit};
 
@@ -54,10 +54,11 @@ where
                     crossing = frame.into_data().ok();
                     Poll::Ready(None)
                 }
-                next => Poll::Ready(next).map_ok(into_bytes),
+                next => Poll::Ready(next),
             }
         };
-        ready!(collector.poll(cx, until_full)).map_err(Error::from_body)?;
+        let keep = |mut data: B::Data| data.copy_to_bytes(data.remaining());
+        ready!(collector.poll_converting(cx, until_full, keep)).map_err(Error::from_body)?;
         if let Some(crossing) = &mut crossing {
             collector.copy(crossing.take(room));
         }

@@ -67,7 +67,8 @@ pin_project_lite::pin_project! {
     /// instead of `TrailingData`.
     ///
     /// An error from the source is returned unchanged. After `WouldBlock` or `Interrupted` you can read
-    /// again, and nothing is lost.
+    /// again, and nothing is lost. (As with any reader, `read_to_string` is the exception if it stops in the
+    /// middle of a character.)
     ///
     /// # Memory and time
     ///
@@ -153,13 +154,17 @@ impl<R: Read> Read for DecodedReader<R> {
     }
 
     fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
-        read_to_end(self, buf, Self::remaining, |this, room, buf| {
-            this.take(room).read_to_end(buf)
-        })
+        read_to_end(
+            self,
+            buf,
+            self.used(),
+            Self::remaining,
+            |this, room, buf| this.take(room).read_to_end(buf),
+        )
     }
 
     fn read_to_string(&mut self, buf: &mut String) -> io::Result<usize> {
-        read_to_string(self, buf)
+        read_to_string(self, buf, self.used(), Self::remaining)
     }
 }
 

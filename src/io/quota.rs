@@ -94,13 +94,13 @@ impl<W> QuotaWriter<W> {
 
 checked_reader!(QuotaReader {
     fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
-        read_to_end(self, buf, Self::remaining, |this, room, buf| {
+        read_to_end(self, buf, self.used(), Self::remaining, |this, room, buf| {
             this.take(room).read_to_end(buf)
         })
     }
 
     fn read_to_string(&mut self, buf: &mut String) -> io::Result<usize> {
-        read_to_string(self, buf)
+        read_to_string(self, buf, self.used(), Self::remaining)
     }
 });
 pass_async_writes!(QuotaReader);

@@ -75,8 +75,8 @@ pin_project_lite::pin_project! {
     /// # Memory
     ///
     /// When you give them an empty buffer, the blocking `read_to_end` and `read_to_string` reserve
-    /// at most the limit plus 64 KiB. If the buffer already holds data, they can reserve extra
-    /// space equal to the length of that data, so that repeated appends stay cheap. When
+    /// at most the limit plus 64 KiB. If the buffer already holds other data, they can reserve
+    /// extra space equal to the length of that data, so that repeated appends stay cheap. When
     /// `read_to_string` appends to a string that is not empty, it briefly holds the new text twice.
     ///
     /// The async methods with those names belong to tokio and futures, and not to this crate. They
@@ -117,16 +117,22 @@ impl<R: Read> Read for LimitedReader<R> {
     fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
         // Read directly from the source, and not through our own `read`. std can then let the
         // source write into memory that has not been zeroed.
-        read_to_end(self, buf, Self::remaining, |this, room, buf| {
-            let before = buf.len();
-            let read = this.inner.by_ref().take(room).read_to_end(buf);
-            this.meter.count(buf.len() - before)?;
-            read
-        })
+        read_to_end(
+            self,
+            buf,
+            self.used(),
+            Self::remaining,
+            |this, room, buf| {
+                let before = buf.len();
+                let read = this.inner.by_ref().take(room).read_to_end(buf);
+                this.meter.count(buf.len() - before)?;
+                read
+            },
+        )
     }
 
     fn read_to_string(&mut self, buf: &mut String) -> io::Result<usize> {
-        read_to_string(self, buf)
+        read_to_string(self, buf, self.used(), Self::remaining)
     }
 }
 

@@ -9,19 +9,18 @@ const SLACK: u64 = 32 * 1024;
 
 /// Appends everything that `reader` yields to `buf`.
 ///
-/// `remaining` returns the most bytes that the reader can still yield. `fill` appends the given
-/// number of bytes to the buffer, and appends fewer only if the reader has ended.
+/// `used` is the number of bytes that the reader has yielded so far, and `remaining` returns the most
+/// that it can still yield. `fill` appends the given number of bytes to the buffer, and appends fewer
+/// only if the reader has ended.
 pub(crate) fn read_to_end<R: Read>(
     reader: &mut R,
     buf: &mut Vec<u8>,
+    used: u64,
     remaining: fn(&R) -> u64,
     fill: fn(&mut R, u64, &mut Vec<u8>) -> io::Result<usize>,
 ) -> io::Result<usize> {
     let start = buf.len();
-    // If many readers append to one buffer, it must grow in proportion to its size, or the copying
-    // takes quadratic time. It is safe to allow that much extra, because what the buffer held
-    // before is the caller's own data, and not this reader's input.
-    let slack = SLACK.max(start as u64);
+    let slack = slack(start, used);
     loop {
         // std doubles the buffer when it is full. Let it do so only while the doubled size is still
         // within what we may reserve.
@@ -49,7 +48,13 @@ pub(crate) fn read_to_end<R: Read>(
 
 /// Appends everything that `reader` yields to `buf`. As in std, text that was read before an error
 /// is kept, but nothing is appended if the bytes are not valid UTF-8.
-pub(crate) fn read_to_string(reader: &mut impl Read, buf: &mut String) -> io::Result<usize> {
+/// `used` and `remaining` are as for [`read_to_end`].
+pub(crate) fn read_to_string<R: Read>(
+    reader: &mut R,
+    buf: &mut String,
+    used: u64,
+    remaining: fn(&R) -> u64,
+) -> io::Result<usize> {
     let mut bytes = Vec::new();
     if buf.is_empty() {
         bytes = mem::take(buf).into_bytes();
@@ -63,9 +68,19 @@ pub(crate) fn read_to_string(reader: &mut impl Read, buf: &mut String) -> io::Re
         *buf = text;
     } else {
         if text.len() > buf.capacity() - buf.len() {
-            buf.try_reserve_exact(text.len() + buf.len())?;
+            let most = remaining(reader).saturating_add(slack(buf.len(), used));
+            buf.try_reserve_exact(text.len() + most.min(buf.len() as u64) as usize)?;
         }
         buf.push_str(&text);
     }
     read
+}
+
+/// Returns how much may be reserved beyond the limit, in a buffer that already holds `len` bytes.
+///
+/// If many readers append to one buffer, it must grow in proportion to its size, or the copying takes
+/// quadratic time. So the caller's own data earns as much extra space. But a call can be repeated after
+/// `WouldBlock`, and the `used` bytes that came from this reader must not earn any.
+fn slack(len: usize, used: u64) -> u64 {
+    SLACK.max((len as u64).saturating_sub(used))
 }

@@ -240,7 +240,7 @@ fn limited(
 ) -> Result<http::Response<LimitedBody<Body>>, BodyTooLarge> {
     let mut response = into_http(response);
     if let Err(error) = response_meter(&response, limit) {
-        if response.version() != Version::HTTP_2 || !has_ended(response.body_mut()) {
+        if response.version() < Version::HTTP_2 || !has_ended(response.body_mut()) {
             return Err(error);
         }
         *response.body_mut() = Body::default();

@@ -316,3 +316,55 @@ fn appending_many_reads_to_one_buffer_seldom_moves_it() {
         assert!(bytes.capacity().max(text.capacity()) <= 65 * MIB);
     }
 }
+
+/// Gives `left` bytes, and is not ready before each 60,000 of them, like a non-blocking socket.
+struct Bursts {
+    left: usize,
+    burst: usize,
+}
+
+impl Read for Bursts {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        if self.burst == 0 {
+            self.burst = 60_000;
+            return Err(io::ErrorKind::WouldBlock.into());
+        }
+        let len = buf.len().min(self.burst).min(self.left);
+        buf[..len].fill(b'x');
+        (self.left, self.burst) = (self.left - len, self.burst - len);
+        Ok(len)
+    }
+}
+
+#[test]
+fn a_read_to_the_end_that_is_resumed_reserves_little_more_than_the_limit() {
+    const LEN: usize = 4_300_000;
+    let readers = || -> [Box<dyn Read>; 2] {
+        let source = || Bursts {
+            left: LEN,
+            burst: 0,
+        };
+        let quota = body_limit::Quota::new(LEN as u64).reader(source());
+        [
+            Box::new(LimitedReader::new(source(), LEN as u64)),
+            Box::new(quota),
+        ]
+    };
+    for (mut first, mut second) in readers().into_iter().zip(readers()) {
+        let (mut bytes, mut text) = (Vec::new(), String::new());
+        assert!((0..1000).any(|_| first.read_to_end(&mut bytes).is_ok()));
+        assert!((0..1000).any(|_| second.read_to_string(&mut text).is_ok()));
+        assert_eq!((bytes.len(), text.len()), (LEN, LEN));
+        assert!(bytes.capacity().max(text.capacity()) <= LEN + 64 * KIB);
+    }
+}
+
+#[test]
+fn a_prefix_of_small_borrowed_frames_does_not_allocate_for_each() {
+    let input = pattern(MIB);
+    let frames = input.chunks(16).map(Frame::data).map(Ok::<_, Infallible>);
+    let body = http_body_util::StreamBody::new(futures_util::stream::iter(frames));
+    let (prefix, heap) = measure(|| run(body_limit::read_prefix(body, MIB as u64)).unwrap());
+    assert!(prefix.bytes() == &input);
+    assert!(heap.allocations < 100, "{heap:?}");
+}
