@@ -8,6 +8,7 @@
 //!
 //! - links, special files, and sparse files in the pax format;
 //! - two files with the same name;
+//! - a zip that marks a directory in a way that the zip crate mistakes for a file;
 //! - several archives that have been joined into one file;
 //! - a tar without the two zero blocks that mark its end;
 //! - a zip whose directory is over 4 MiB, or lists more entries than the zip says that it has.
@@ -136,7 +137,7 @@ fn unzip(mut file: BufReader<File>, output: &mut Output) -> Result<(), BoxError>
         unpack().map_err(|error| naming(name, error))?;
     }
     let start = archive.central_directory_start();
-    check_zip_directory(file, start, &unpacked)
+    check_zip_directory(file, start, &unpacked, &output.root)
 }
 
 fn unzip_entry(
@@ -165,6 +166,7 @@ fn check_zip_directory(
     mut file: BufReader<File>,
     start: u64,
     unpacked: &HashSet<u64>,
+    root: &Path,
 ) -> Result<(), BoxError> {
     let mut offset = file.seek(SeekFrom::Start(start))?;
     // A record has 46 fixed bytes, and then a name and two other fields whose lengths those give.
@@ -172,20 +174,32 @@ fn check_zip_directory(
     loop {
         file.read_exact(&mut record[..4])?;
         if !record.starts_with(b"PK\x01\x02") {
-            return Ok(());
+            break;
         }
         file.read_exact(&mut record[4..])?;
         let len_at = |at: usize| u64::from(u16::from_le_bytes([record[at], record[at + 1]]));
         if !unpacked.contains(&offset) {
             let mut name = Vec::new();
-            file.take(len_at(28)).read_to_end(&mut name)?;
-            let error = "it has the same name as another entry, or is missing from the zip's count";
-            return Err(naming(&*String::from_utf8_lossy(&name), error.into()));
+            file.by_ref().take(len_at(28)).read_to_end(&mut name)?;
+            let name = String::from_utf8_lossy(&name);
+            // Nothing is lost if a directory is listed twice.
+            if !(name.ends_with('/') && root.join(&*name).is_dir()) {
+                let error =
+                    "it has the same name as another entry, or is missing from the zip's count";
+                return Err(naming(&*name, error.into()));
+            }
         }
         offset = file.seek(SeekFrom::Start(
             offset + 46 + len_at(28) + len_at(30) + len_at(32),
         ))?;
     }
+    // Only the end records and a comment of up to 64 KiB may follow, and not another zip's first entry.
+    let mut end = Vec::new();
+    file.take(128 << 10).read_to_end(&mut end)?;
+    if end.windows(4).any(|bytes| bytes == b"PK\x03\x04") {
+        return Err("there is a second archive after the end of the zip".into());
+    }
+    Ok(())
 }
 
 fn untar(file: BufReader<File>, output: &mut Output) -> Result<(), BoxError> {
@@ -334,6 +348,8 @@ impl Output {
             if !path.exists() {
                 self.count()?;
                 fs::create_dir(&path)?;
+            } else if !path.is_dir() {
+                return Err("the archive lists one of its parent directories as a file".into());
             }
             path.push(step);
         }

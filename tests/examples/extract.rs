@@ -329,3 +329,23 @@ fn an_error_about_an_entry_names_it() {
         assert_refused(&pack(&[("a/b/c/d/e/f", 0)]), SMALL, "\"a/b/c/d/e/f\": ");
     }
 }
+
+#[test]
+fn two_joined_zips_of_one_size_are_refused() {
+    let joined = [zip(&[("a", 1)]), zip(&[("b", 1)])].concat();
+    assert_refused(&joined, super::LIMITS, "second archive");
+}
+
+#[test]
+fn a_zip_may_list_a_directory_twice() {
+    let archive = raw_zip([("d/", 0), ("d/", 0), ("a/b", 0)].map(|(name, mode)| (name.into(), mode)));
+    unpack(&archive, super::LIMITS).unwrap();
+}
+
+#[test]
+fn a_file_in_the_place_of_a_directory_is_named_as_the_cause() {
+    let entries = [("d", 0), ("d/f", 1)];
+    for archive in [zip(&entries), tar(&entries)] {
+        assert_refused(&archive, super::LIMITS, "parent directories as a file");
+    }
+}
