@@ -36,7 +36,7 @@ pin_project_lite::pin_project! {
     /// It reads the source to its end, and gives the data of every gzip member or zstd frame. (A file
     /// has several of those if it was made by joining compressed files, for example with `cat`.) It
     /// accepts the zeros that tar programs write after the last gzip member, but not zeros between two
-    /// members. ([`DecodedBody`](super::DecodedBody) accepts such padding only if it is
+    /// members or after the other formats. ([`DecodedBody`](super::DecodedBody) accepts such padding only if it is
     /// [lenient](super::Decoding::lenient).)
     ///
     /// # Read to the end before you trust the data

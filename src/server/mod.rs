@@ -37,7 +37,9 @@
 //    (`state/shared/handler.rs`).
 //
 // 8. hyper sends the response. The response's body tells the state when the headers have been
-//    written, and aborts the response if a limit error comes that late (`response/body.rs`).
+//    written, and aborts the response if a limit error comes that late (`response/body.rs`). If
+//    middleware reads the response instead (`response/recipient.rs`), the body first has hyper send
+//    any `100 Continue` that the client is waiting for.
 //
 // 9. The request ends once it has a response and its last body is closed (`end_if_over` in
 //    `state/shared/mod.rs`). That returns its share of the memory budget and calls its observers

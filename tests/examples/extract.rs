@@ -338,7 +338,8 @@ fn two_joined_zips_of_one_size_are_refused() {
 
 #[test]
 fn a_zip_may_list_a_directory_twice() {
-    let archive = raw_zip([("d/", 0), ("d/", 0), ("a/b", 0)].map(|(name, mode)| (name.into(), mode)));
+    let archive =
+        raw_zip([("d/", 0), ("d/", 0), ("a/b", 0)].map(|(name, mode)| (name.into(), mode)));
     unpack(&archive, super::LIMITS).unwrap();
 }
 

@@ -40,9 +40,17 @@ async fn rebuild_from_one_frame(response: Response) -> Response {
     (status, text.unwrap_or_default()).into_response()
 }
 
+/// Looks at the body as hyper does while it still has the head, and drops that head before it reads.
+async fn rebuild_after_looking(response: Response) -> Response {
+    let body = response.body();
+    assert!(body.is_end_stream() == (body.size_hint().exact() == Some(0)));
+    rebuild(response).await
+}
+
 async fn handle(request: Request) -> Response {
     let (head, mut body) = request.into_parts();
     match head.uri.path() {
+        "/echo" => return Response::new(body),
         "/empty" => return StatusCode::UNAUTHORIZED.into_response(),
         "/timeout" => return (StatusCode::REQUEST_TIMEOUT, "late").into_response(),
         "/polled" => drop(body.frame().now_or_never()),
@@ -56,7 +64,7 @@ async fn handle(request: Request) -> Response {
 }
 
 /// Servers with each kind of middleware, and the paths that have reached their handlers.
-async fn servers(layer: BodyLimitLayer) -> ([SocketAddr; 2], Log) {
+async fn servers(layer: BodyLimitLayer) -> ([SocketAddr; 3], Log) {
     let paths = Log::default();
     let log = paths.clone();
     let logged = move |request: Request<Body>| {
@@ -65,8 +73,9 @@ async fn servers(layer: BodyLimitLayer) -> ([SocketAddr; 2], Log) {
     };
     let app = Router::new().fallback(logged).layer(layer);
     let whole = serve_axum(app.clone().layer(map_response(rebuild))).await;
+    let looking = serve_axum(app.clone().layer(map_response(rebuild_after_looking))).await;
     let first = serve_axum(app.layer(map_response(rebuild_from_one_frame))).await;
-    ([whole, first], paths)
+    ([whole, looking, first], paths)
 }
 
 async fn expect(address: SocketAddr, path: &str, len: usize) -> TcpStream {
@@ -115,15 +124,17 @@ async fn the_next_request_is_never_taken_for_a_skipped_body() {
         assert!(!paths.contains(&"/inner".into()), "{path}");
         // Nothing is drained after a 408, so that connection closes.
         let served = paths.iter().filter(|it| *it == "/next").count();
-        assert_eq!(served, if path == "/timeout" { 0 } else { 200 }, "{path}");
+        assert_eq!(served, if path == "/timeout" { 0 } else { 300 }, "{path}");
     }
 }
 
 #[tokio::test]
 async fn a_body_that_the_handler_still_held_is_left_to_hyper() {
-    let ([address, _], paths) = servers(BodyLimitLayer::new(MIB as u64)).await;
-    skip_and_reuse(address, "/held", Duration::from_millis(200)).await;
-    assert_eq!(*paths.lock().unwrap(), ["/held"]);
+    let (addresses, paths) = servers(BodyLimitLayer::new(MIB as u64)).await;
+    for address in addresses {
+        skip_and_reuse(address, "/held", Duration::from_millis(200)).await;
+    }
+    assert_eq!(*paths.lock().unwrap(), ["/held"; 3]);
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -136,4 +147,76 @@ async fn a_client_that_does_not_wait_for_its_100_still_reads_the_response() {
             assert!(read_head(&mut socket).await.contains(status));
         }
     }
+}
+
+/// hyper sends no 100 for a list, so asking for the upload would not stop the client from skipping it.
+#[tokio::test]
+async fn an_expectation_that_hyper_does_not_recognise_is_left_to_hyper() {
+    let ([address, ..], paths) = servers(BodyLimitLayer::new(MIB as u64)).await;
+    let mut socket = TcpStream::connect(address).await.unwrap();
+    let head = format!(
+        "POST /text HTTP/1.1\r\nhost: x\r\nexpect: 100-continue, 100-continue\r\n\
+         content-length: {}\r\n\r\n",
+        NEXT.len()
+    );
+    socket.write_all(head.as_bytes()).await.unwrap();
+    assert!(read_head(&mut socket).await.contains(" 401 "));
+    tokio::time::sleep(Duration::from_millis(200)).await;
+    drop(socket.write_all([NEXT, INNER].concat().as_bytes()).await);
+    drop(soon(socket.read_to_end(&mut Vec::new())).await);
+    assert_eq!(*paths.lock().unwrap(), ["/text"]);
+}
+
+#[tokio::test]
+async fn a_chunked_upload_is_drained_if_it_began_after_a_2xx_left_the_layer() {
+    let buffer = |response: Response| async {
+        let failed = to_bytes(response.into_body(), usize::MAX).await.is_err();
+        StatusCode::from_u16(if failed { 413 } else { 200 }).unwrap()
+    };
+    let app = Router::new()
+        .fallback(handle)
+        .layer(BodyLimitLayer::new(MIB as u64));
+    let address = serve_axum(app.layer(map_response(buffer))).await;
+    let mut socket = TcpStream::connect(address).await.unwrap();
+    let head = "POST /echo HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\n\
+                transfer-encoding: chunked\r\n\r\n";
+    socket.write_all(head.as_bytes()).await.unwrap();
+    assert!(read_head(&mut socket).await.contains(" 100 "));
+    let upload = format!("{:x}\r\n{}\r\n0\r\n\r\n", 16 * MIB, "x".repeat(16 * MIB));
+    soon(socket.write_all(upload.as_bytes())).await.unwrap();
+    assert!(read_head(&mut socket).await.contains(" 413 "));
+}
+
+/// If the body left after the headers, hyper would see the half-close first and give up.
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn with_no_such_middleware_the_body_leaves_with_its_headers() {
+    for (limit, text) in [(MIB, "sign in"), (4, "larger than the limit")] {
+        let app = Router::new()
+            .fallback(handle)
+            .layer(BodyLimitLayer::new(limit as u64));
+        let address = serve_axum(app).await;
+        for _ in 0..100 {
+            let mut socket = expect(address, "/text", 5).await;
+            drop(socket.write_all(b"hello").await);
+            drop(socket.shutdown().await);
+            let mut response = String::new();
+            drop(soon(socket.read_to_string(&mut response)).await);
+            assert!(response.contains(text), "{response:?}");
+        }
+    }
+}
+
+/// A `block_on` keeps every other task on its thread from running, the drain's included.
+#[tokio::test]
+async fn the_response_can_be_read_without_the_runtime_having_a_turn() {
+    use tower::ServiceExt;
+
+    let app = Router::new().fallback(handle).layer(BodyLimitLayer::new(4));
+    let request = Request::post("/").header("expect", "100-continue");
+    let response = app
+        .oneshot(request.body(Body::from("hello")).unwrap())
+        .await;
+    let mut text = Box::pin(to_bytes(response.unwrap().into_body(), MIB));
+    let text = (0..9).find_map(|_| text.as_mut().now_or_never());
+    assert!(text.unwrap().unwrap().starts_with(b"body is larger"));
 }

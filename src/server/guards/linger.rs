@@ -6,16 +6,15 @@ use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::task::{Context, Poll};
+use std::task::Poll;
 use std::time::Duration;
 
-use bytes::Bytes;
-use http_body::Frame;
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use tokio::task::consume_budget;
 use tokio::time::timeout;
 
+use super::unread::Unread;
 use crate::meter::Meter;
 use crate::{Cap, Limit};
 
@@ -129,7 +128,6 @@ impl Linger {
             before_response,
             response_sent,
             len: len.clone(),
-            until_first_read: None,
         };
         (Drain { sender, len }, task)
     }
@@ -175,19 +173,9 @@ pub(crate) struct DrainTask {
     before_response: u64,
     response_sent: oneshot::Receiver<()>,
     len: Arc<AtomicU64>,
-    /// Dropping this completes the receiver that
-    /// [`notify_on_first_read`](Self::notify_on_first_read) returned.
-    until_first_read: Option<oneshot::Sender<()>>,
 }
 
 impl DrainTask {
-    /// Returns a future that completes once the task has polled the upload, or has dropped it.
-    pub(crate) fn notify_on_first_read(&mut self) -> oneshot::Receiver<()> {
-        let (sender, receiver) = oneshot::channel();
-        self.until_first_read = Some(sender);
-        receiver
-    }
-
     pub(crate) fn spawn(self, unread: Unread) {
         self.runtime.clone().spawn(self.run(unread));
     }
@@ -196,11 +184,7 @@ impl DrainTask {
     /// `Option` only so that `?` can stop the task.
     async fn run(mut self, mut unread: Unread) -> Option<()> {
         let mut meter = Meter::new(self.linger.limit, Cap::Size);
-        let mut read = |cx: &mut Context<'_>| {
-            let polled = (unread.frames)(cx);
-            self.until_first_read = None;
-            polled
-        };
+        let read = &mut unread.frames;
         // Before the response, no time limit applies. The handler may take a long time, and giving
         // up on the upload meanwhile would cost the client its response.
         loop {
@@ -223,7 +207,7 @@ impl DrainTask {
         // After the response, all three limits apply.
         let until_silent = async {
             loop {
-                let next = timeout(self.linger.idle_timeout, poll_fn(&mut read));
+                let next = timeout(self.linger.idle_timeout, poll_fn(&mut *read));
                 meter.count_frame(&next.await.ok()??.ok()?).ok()?;
                 consume_budget().await;
             }
@@ -232,28 +216,9 @@ impl DrainTask {
     }
 }
 
-/// The unread remainder of a body. Its type is erased so that the shared state need not be generic.
-pub(crate) struct Unread {
-    /// The number of bytes that remain, if that is known.
-    pub(crate) size: Option<u64>,
-    frames: Box<Frames>,
-}
-
-type Frames = dyn FnMut(&mut Context<'_>) -> Polled<()> + Send;
-type Polled<E> = Poll<Option<Result<Frame<Bytes>, E>>>;
-
-impl Unread {
-    pub(crate) fn new<E>(
-        size: Option<u64>,
-        mut frames: impl FnMut(&mut Context<'_>) -> Polled<E> + Send + 'static,
-    ) -> Self {
-        let frames = Box::new(move |cx: &mut Context<'_>| frames(cx).map_err(drop));
-        Self { size, frames }
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use http_body::Frame;
     use tokio::time::{Instant, interval, sleep};
 
     use super::*;

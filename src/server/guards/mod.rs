@@ -7,6 +7,7 @@
 //! | `linger` | Reads and discards an unread upload, so that the client can receive its response |
 //! | `pace` | Rejects a body that arrives too slowly |
 //! | `stopwatch` | Measures the time spent waiting for the client, for `pace` and `budget` |
+//! | `unread` | Holds the unread remainder of an upload, for `linger` |
 //! | `drop_guard` | Keeps a value alive for as long as a buffer, for `budget` and `compact` |
 
 pub(super) mod budget;
@@ -15,3 +16,4 @@ pub(super) mod drop_guard;
 pub(super) mod linger;
 pub(super) mod pace;
 pub(super) mod stopwatch;
+pub(super) mod unread;

@@ -22,7 +22,7 @@ use crate::body::{PolledFrame, data_len};
 #[cfg(feature = "__decode")]
 use crate::decode::decoder::Decoder;
 use crate::server::guards::compact::Compactor;
-use crate::server::guards::linger::Unread;
+use crate::server::guards::unread::Unread;
 use crate::server::policy::settings::Kind;
 use crate::server::policy::{Declared, StackPolicy, Undecided};
 use crate::server::state::{BodyHandle, Counts};

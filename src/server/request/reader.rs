@@ -9,7 +9,7 @@ use http_body::{Body, SizeHint};
 
 use super::pipeline::Pipeline;
 use crate::body::PolledFrame;
-use crate::server::guards::linger::Unread;
+use crate::server::guards::unread::Unread;
 use crate::server::state::BodyHandle;
 use crate::{BoxError, Error, Limit};
 

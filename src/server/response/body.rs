@@ -5,17 +5,17 @@
 //! It tells the shared state when hyper has written the headers, and it aborts the response if the
 //! request's body breaks a limit.
 
+use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll, ready};
-use std::{fmt, mem};
 
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
 use http_body_util::Either;
 
 use super::grpc;
+use super::recipient::Recipient;
 use super::reject::build_rejection;
 use crate::BoxError;
 use crate::server::rejection::RejectionBody;
@@ -43,10 +43,7 @@ pin_project_lite::pin_project! {
 struct OpenRequest {
     state: Arc<State>,
     on_limit_error: OnLimitError,
-    /// Whether `is_end_stream` or `poll_frame` has been called. A server calls at least one of them
-    /// on every body that it sends, so a body that is dropped without either was never sent. This
-    /// is atomic because `is_end_stream` takes `&self`.
-    was_inspected: AtomicBool,
+    recipient: Recipient,
 }
 
 /// What to do about a limit error that occurs after the response has left the layer.
@@ -92,7 +89,7 @@ impl<B> ResponseBody<B> {
         self.request = Some(OpenRequest {
             state,
             on_limit_error,
-            was_inspected: AtomicBool::new(false),
+            recipient: Recipient::default(),
         });
     }
 
@@ -119,11 +116,12 @@ where
 
     #[inline]
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        if let Some(request) = self.as_mut().project().request {
-            // hyper always calls `is_end_stream` before it polls a body. So if nothing has called
-            // it yet, this poll comes from middleware.
-            let is_from_server = mem::replace(request.was_inspected.get_mut(), true);
-            ready!(request.state.poll_before_response_body(cx, is_from_server));
+        let this = self.as_mut().project();
+        if let Some(request) = this.request {
+            request.recipient.polled();
+            if request.state.head().expects_continue {
+                ready!(request.poll_ask_for_upload(cx, &*this.content));
+            }
             match request.on_limit_error {
                 OnLimitError::TrailersAfter(0) => return request.end_with_limit_error(),
                 OnLimitError::SentTrailers => return Poll::Ready(None),
@@ -141,7 +139,7 @@ where
     #[inline]
     fn is_end_stream(&self) -> bool {
         if let Some(request) = &self.request {
-            request.was_inspected.store(true, Relaxed);
+            request.recipient.asked_if_ended(&request.state);
         }
         // hyper does not poll a body that says it has ended, so it would miss the error.
         self.content.is_end_stream() && !self.must_abort()
@@ -167,6 +165,24 @@ impl<B> fmt::Debug for ResponseBody<B> {
 impl OpenRequest {
     fn must_abort(&self) -> bool {
         self.on_limit_error != OnLimitError::Nothing && self.state.is_rejected()
+    }
+
+    /// Delays `content` until the client has been sent `100 Continue`, unless hyper is the one that
+    /// is reading it. Middleware that reads it may build a response without our `Connection: close`.
+    ///
+    /// A delay would make hyper write the headers and the body separately. The body could then wait
+    /// for a TCP acknowledgement, or be lost if the client has shut down its sending side.
+    #[cold]
+    fn poll_ask_for_upload(&self, cx: &mut Context<'_>, content: &impl Body) -> Poll<()> {
+        // hyper never polls a body that says it has ended. Middleware that looked like hyper at
+        // first gives itself away when it reads to the end, which is still in time.
+        let is_from_server =
+            self.recipient.acts_like_hyper(&self.state) && !content.is_end_stream();
+        // A body of unknown size may never say that it has ended, so it is delayed in any case.
+        if is_from_server && content.size_hint().exact().is_some_and(|size| size > 0) {
+            return Poll::Ready(());
+        }
+        self.state.poll_before_response_body(cx, is_from_server)
     }
 
     /// Reports a poll of the inner body to the shared state. Returns the result of that poll,
@@ -213,7 +229,7 @@ impl OpenRequest {
 
 impl Drop for OpenRequest {
     fn drop(&mut self) {
-        if !*self.was_inspected.get_mut() {
+        if !self.recipient.has_looked() {
             self.state.response_discarded();
         }
         // hyper drops an empty body without polling it, so this may be the only sign that the

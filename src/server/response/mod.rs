@@ -6,5 +6,6 @@
 
 pub(super) mod body;
 mod grpc;
+mod recipient;
 mod reject;
 pub(super) mod responder;

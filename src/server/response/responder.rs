@@ -7,6 +7,7 @@ use http::Response;
 use http::header::{CONNECTION, HeaderValue};
 
 use super::body::ResponseBody;
+use super::recipient::watch_head;
 use super::reject::{build_rejection, is_rejection, keep_cors_headers};
 use crate::Error;
 use crate::server::policy::Undecided;
@@ -87,6 +88,9 @@ impl Responder {
             response.headers_mut().insert(CONNECTION, close);
         }
         if !responded.is_settled {
+            if self.state.head().expects_continue {
+                watch_head(&self.state, response.extensions_mut());
+            }
             response.body_mut().attach(self.state.clone(), is_rejection);
         }
     }

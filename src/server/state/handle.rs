@@ -17,7 +17,7 @@ use super::shared::{FIRST_REVISION, State};
 use super::sub_request::{Parent, adopt_reader};
 use super::terms::RequestTerms;
 use crate::body::PolledFrame;
-use crate::server::guards::linger::Unread;
+use crate::server::guards::unread::Unread;
 use crate::{BoxError, Error};
 
 /// Represents one open body. The request cannot end until every handle is [closed](Self::close).

@@ -29,7 +29,7 @@ pub(crate) struct Head {
     pub(super) is_connect: bool,
     pub(crate) is_chunked: bool,
     /// Whether the client may be waiting for `100 Continue`.
-    pub(super) expects_continue: bool,
+    pub(crate) expects_continue: bool,
     /// Whether hyper will send `100 Continue` when the body is polled. This can be false while
     /// `expects_continue` is true, because hyper recognizes only one form of the header.
     pub(super) gets_continue: bool,

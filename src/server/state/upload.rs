@@ -10,14 +10,12 @@
 //! who has the body, and [`Interim`] tracks the `100 Continue`.
 
 use std::mem;
-use std::pin::Pin;
-use std::task::{Context, Poll, ready};
 
 use tokio::runtime::Handle;
-use tokio::sync::oneshot;
 
 use super::head::{Head, Transport};
 use crate::server::guards::linger::{Drain, DrainTask, Linger};
+use crate::server::guards::unread::{SharedUnread, Unread};
 
 /// On HTTP/1, a remainder of up to this size is drained without waiting for the response, and the
 /// connection stays open.
@@ -30,12 +28,31 @@ const SHORT_REMAINDER: u64 = 64 * 1024;
 pub(super) struct Upload {
     stage: Stage,
     interim: Interim,
-    /// Completes when the drain has polled the body, which is what makes hyper send `100 Continue`.
-    /// It is set only if the client was still waiting for the 100 when the body was dropped.
-    drain_has_read: Option<oneshot::Receiver<()>>,
+    /// A way to reach the body that the drain owns. It is set only if the client was still waiting
+    /// for `100 Continue` when the body was dropped.
+    awaited: Option<Box<Awaited>>,
     /// The runtime that the request arrived on. It is saved because the handler may drop the body
     /// on a thread that has no runtime.
     runtime: Option<Handle>,
+}
+
+/// An upload that was dropped before its client was sent `100 Continue`.
+pub(super) struct Awaited {
+    body: SharedUnread,
+    /// Whether the drain has been told to go ahead. Otherwise it is waiting, or has been stopped.
+    is_draining: bool,
+}
+
+impl Awaited {
+    /// Makes sure that the client's next request cannot be mistaken for this upload. On its next
+    /// turn, hyper will either send the 100 or close the connection. This runs the body's own code, so
+    /// it must not be called under the state's lock.
+    pub(super) fn ask_or_abandon(self) {
+        match self.is_draining {
+            true => self.body.ask(),
+            false => self.body.abandon(),
+        }
+    }
 }
 
 /// Who has the upload, and whether the response's headers have been written.
@@ -59,7 +76,8 @@ pub(super) struct Upload {
 /// A drain can outlive `Dropped`. `headers_sent` lets the drain run on by itself, whereas `end`
 /// stops it. From `ReadingAfterHeaders`, `body_dropped` starts a drain that runs by itself at once.
 ///
-/// If the interim state is [`Interim::Forgone`], `body_dropped` calls `end` and starts no drain.
+/// If the interim state is [`Interim::Forgone`] and no chunk of the upload has arrived,
+/// `body_dropped` calls `end` and starts no drain.
 enum Stage {
     /// The handler has the body, and the response's headers have not been written.
     Reading,
@@ -94,7 +112,7 @@ enum Stage {
 ///       |               +-----+               |
 ///       +---------------| Due |---------------+
 ///       |               +-----+               |
-///       |                  |                  | poll_ask_for_upload,
+///       |                  |                  | response_read_early,
 ///       | leave_to_handler | handler_waited   | body_dropped (if data has arrived)
 ///       v                  v                  v
 ///  +---------+          +------------------------+
@@ -104,7 +122,8 @@ enum Stage {
 ///
 /// Each arrow is a method of [`Upload`]. A request starts in `Awaited` if it has
 /// `Expect: 100-continue`, and otherwise in `SentOrUnwanted`. The two states at the bottom are
-/// final. `leave_to_handler` has an effect only while the handler still has the body.
+/// final, except that `body_dropped` moves from `Forgone` to `SentOrUnwanted` if a chunked upload has
+/// begun. `leave_to_handler` has an effect only while the handler still has the body.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Interim {
     /// The client is waiting, and nothing has made hyper send the 100.
@@ -134,7 +153,7 @@ impl Upload {
             } else {
                 Interim::SentOrUnwanted
             },
-            drain_has_read: None,
+            awaited: None,
             runtime: Handle::try_current().ok(),
         }
     }
@@ -158,18 +177,18 @@ impl Upload {
 
     /// Records that the body was dropped or rejected before its end, and decides how to drain it.
     ///
-    /// `received` is the number of bytes that were read, and `size` is the size of the remainder,
-    /// if that is known. If the remainder is to be drained, this returns the task, which the caller
-    /// must spawn.
+    /// `received` is the number of bytes that were read. If the `remainder` is to be drained, this
+    /// returns the task, which the caller must spawn.
     pub(super) fn body_dropped(
         &mut self,
         received: u64,
-        size: Option<u64>,
-        transport: Transport,
+        remainder: &mut Unread,
+        head: &Head,
         linger: Option<Linger>,
     ) -> Option<DrainTask> {
-        // The next bytes on the connection may be another request, so leave the body to hyper.
-        if self.interim == Interim::Forgone {
+        // The next bytes on the connection may be another request, so leave the body to hyper. But
+        // a request does not parse as a chunk, so a chunk shows that the client is sending its body.
+        if self.interim == Interim::Forgone && !(head.is_chunked && received > 0) {
             self.end();
         }
         let headers_are_sent = match self.stage {
@@ -181,7 +200,7 @@ impl Upload {
         if received > 0 {
             self.interim = Interim::SentOrUnwanted;
         }
-        let is_long = match size {
+        let is_long = match remainder.size {
             Some(size) => size > SHORT_REMAINDER || linger.is_some_and(|it| !it.covers(size)),
             // The size of a chunked remainder is unknown. Often only the final empty chunk is left,
             // because a parser stopped before it. So assume that it is short if a drain can find
@@ -189,7 +208,7 @@ impl Upload {
             None => linger.is_none(),
         };
         // This is the number of bytes that the drain may read before the response has been sent.
-        let before_response = match transport {
+        let before_response = match head.transport {
             // hyper frees HTTP/2 flow-control capacity only as a body is read. Unread data would
             // use up the window that all streams on the connection share, so read it at once.
             Transport::Multiplexed => u64::MAX,
@@ -203,12 +222,17 @@ impl Upload {
             _ => SHORT_REMAINDER + 1,
         };
         let runtime = self.runtime.take().or_else(|| Handle::try_current().ok());
-        let prepare =
-            |(linger, runtime): (Linger, Handle)| linger.prepare(runtime, before_response);
-        let (drain, mut task) = linger.zip(runtime).map(prepare).unzip();
-        if self.awaits_continue() {
-            self.drain_has_read = task.as_mut().map(DrainTask::notify_on_first_read);
-        }
+        let prepare = |(linger, runtime): (Linger, Handle)| {
+            if self.awaits_continue() {
+                let body = remainder.share(runtime.clone());
+                self.awaited = Some(Box::new(Awaited {
+                    body,
+                    is_draining: false,
+                }));
+            }
+            linger.prepare(runtime, before_response)
+        };
+        let (drain, task) = linger.zip(runtime).map(prepare).unzip();
         self.stage = Stage::Dropped { drain, is_long };
         if headers_are_sent {
             self.headers_sent();
@@ -223,7 +247,12 @@ impl Upload {
             Stage::Reading | Stage::ReadingAfterHeaders => self.stage = Stage::ReadingAfterHeaders,
             Stage::Dropped {
                 drain: Some(drain), ..
-            } => drain.response_sent(),
+            } => {
+                if let Some(awaited) = &mut self.awaited {
+                    awaited.is_draining = true;
+                }
+                drain.response_sent();
+            }
             Stage::Dropped { drain: None, .. } | Stage::Ended => {}
         }
     }
@@ -237,30 +266,21 @@ impl Upload {
         }
     }
 
-    /// If the client is still waiting for `100 Continue`, starts the drain and delays the
-    /// response's body until hyper has had a turn in which it could send the 100.
+    /// Records that the response's body is being read, perhaps by middleware, while the client is still
+    /// waiting for `100 Continue`. This starts the drain. The caller must then call
+    /// [`Awaited::ask_or_abandon`] on the result, and give hyper a turn.
     ///
-    /// The layer cannot be sure who is polling the response's body, and this is safe in both cases:
+    /// The layer cannot be sure who is reading the response's body, and this is safe in both cases:
     ///
     /// - If it is hyper, the response's headers have been written, with their `Connection: close`.
     ///   hyper sends no 100 after those.
     /// - If it is middleware that builds another response from this one, the `Connection: close`
     ///   may be lost. hyper has written nothing yet, so it sends the 100. The client then sends its
     ///   body instead of skipping it.
-    pub(super) fn poll_ask_for_upload(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        if !self.awaits_continue() {
-            return Poll::Ready(());
-        }
-        // This releases the drain, whose first poll of the body makes the 100 due.
+    pub(super) fn response_read_early(&mut self) -> Option<Box<Awaited>> {
         self.headers_sent();
-        if let Some(drain_has_read) = &mut self.drain_has_read {
-            // Nothing is ever sent on this channel. The drain signals by dropping the sender.
-            let _ = ready!(Pin::new(drain_has_read).poll(cx));
-        }
-        // Yield once more. hyper begins each turn by reading, and that is when it writes the 100.
         self.interim = Interim::SentOrUnwanted;
-        cx.waker().wake_by_ref();
-        Poll::Pending
+        self.awaited.take()
     }
 
     /// Stops tracking the upload. No drain starts after this, and one that is still waiting for the
@@ -276,10 +296,10 @@ impl Upload {
     }
 
     /// Returns whether the response's body can ignore this upload, because it has no event to
-    /// report and no drain to wait for.
+    /// report and no upload to ask for.
     #[inline]
     pub(super) fn is_settled(&self) -> bool {
-        matches!(self.stage, Stage::Ended) && self.drain_has_read.is_none()
+        matches!(self.stage, Stage::Ended) && self.awaited.is_none()
     }
 
     /// Returns whether the client may still be waiting for a `100 Continue` that could yet be sent.

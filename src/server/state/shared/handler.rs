@@ -4,6 +4,7 @@
 //! to [`Upload`](crate::server::state::upload::Upload), which uses it to decide when it is safe to
 //! drain, that is, to read and discard what the handler left unread.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, Waker};
 
 use http::StatusCode;
@@ -137,27 +138,47 @@ impl State {
         end_if_over(inner);
     }
 
+    pub(crate) fn set_response_head_exists(&self, exists: bool) {
+        self.response_head_exists.store(exists, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn response_head_exists(&self) -> bool {
+        self.response_head_exists.load(Relaxed)
+    }
+
     /// Delays the response's body while the client is still waiting for `100 Continue`. The body
-    /// calls this before each poll, and goes on only when it returns `Ready`.
+    /// goes on only when this returns `Ready`.
     ///
     /// `is_from_server` is false if the poll cannot be hyper's own, which means that middleware is
-    /// reading the response. `Upload::poll_ask_for_upload` explains why that matters.
-    #[inline]
+    /// reading the response. `Upload::response_read_early` explains why that matters.
     pub(crate) fn poll_before_response_body(
         &self,
         cx: &mut Context<'_>,
         is_from_server: bool,
     ) -> Poll<()> {
-        if !self.head.expects_continue {
-            return Poll::Ready(());
-        }
-        let upload = &mut self.inner.lock().upload;
+        let mut inner = self.inner.lock();
+        let upload = &mut inner.upload;
         if !is_from_server {
             // If the handler still holds the request's body, there is no drain that could poll it.
             // So hyper cannot be made to send the 100, and the client may skip its upload.
             upload.leave_to_handler();
+            // Nor does hyper send a 100 for a form of `Expect` that it does not recognize.
+            if upload.awaits_continue() && !self.head.gets_continue {
+                upload.end();
+            }
         }
-        upload.poll_ask_for_upload(cx)
+        if !upload.awaits_continue() {
+            return Poll::Ready(());
+        }
+        let awaited = upload.response_read_early();
+        drop(inner);
+        if let Some(awaited) = awaited {
+            awaited.ask_or_abandon();
+        }
+        // Yield once. hyper begins each turn by reading, and that is when it writes the 100.
+        cx.waker().wake_by_ref();
+        Poll::Pending
     }
 
     /// Records that the response's body has been polled or dropped. hyper does either only after it

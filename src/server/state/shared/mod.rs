@@ -25,8 +25,8 @@ use super::head::Head;
 use super::observers::{Counts, Observers};
 use super::terms::RequestTerms;
 use super::upload::Upload;
-use crate::server::guards::linger::{Linger, Unread};
 use crate::server::guards::pace::Pace;
+use crate::server::guards::{linger::Linger, unread::Unread};
 use crate::server::policy::StackPolicy;
 use crate::server::policy::settings::{Hook, Observe};
 use crate::server::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard};
@@ -49,6 +49,9 @@ pub(crate) struct State {
     revision: AtomicUsize,
     /// Whether a retry or a similar request has been made from a clone of this one's extensions.
     has_sub_requests: AtomicBool,
+    /// Whether the response's head has left the layer and not been dropped yet. This is tracked only
+    /// if the request has `Expect: 100-continue`.
+    response_head_exists: AtomicBool,
     /// Never call a user's hook or drop a body of this request while holding this lock. Either can
     /// call back into the state, which would deadlock.
     inner: Mutex<Inner>,
@@ -92,6 +95,7 @@ impl State {
             head,
             revision: AtomicUsize::new(FIRST_REVISION),
             has_sub_requests: AtomicBool::new(false),
+            response_head_exists: AtomicBool::new(false),
             inner: Mutex::new(Inner {
                 terms,
                 open_bodies: 1,
@@ -226,14 +230,14 @@ impl State {
     /// Records that the upload has been closed, and starts a task to drain it if one is needed.
     /// `remainder` is the unread part of the body, or `None` if the body has ended.
     #[inline]
-    pub(super) fn upload_closed(&self, remainder: Option<Unread>, counts: Counts) {
+    pub(super) fn upload_closed(&self, mut remainder: Option<Unread>, counts: Counts) {
         let mut inner = self.inner.lock();
         let mut task = None;
-        match &remainder {
+        match &mut remainder {
             Some(remainder) if self.head.may_be_drained() => {
-                let (linger, transport) = (inner.linger(), self.head.transport);
+                let linger = inner.linger();
                 let upload = &mut inner.upload;
-                task = upload.body_dropped(counts.wire, remainder.size, transport, linger);
+                task = upload.body_dropped(counts.wire, remainder, &self.head, linger);
             }
             _ => inner.upload.end(),
         }
