@@ -72,12 +72,7 @@ fn explain_http1(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -
             (said.request, times.read) = (is.said.request.clone(), is.times.read);
         }
     }
-    // Go's client sends nothing after a `close`, so a handler that rejects a body cannot also read it.
-    let is_withheld = is_told
-        && exchange.expect == Expect::WaitsAsGoDoes
-        && exchange.holds_body()
-        && leftovers::is_unasked_for(scenario, exchange, is);
-    if is_withheld {
+    if is_told && is_withheld_by_close(scenario, exchange, is) {
         (said.request, said.response) = (is.said.request.clone(), is.said.response.clone());
         (times.read, times.received) = (is.times.read, is.times.received.clone());
     }
@@ -93,6 +88,13 @@ fn explain_http1(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -
     let was_cut_off = bare.get(id + 1)?.times.called.is_none() && was.cancelled_at.is_none();
     let is_drained = exchange.drops_body() && was_cut_off && is.says_close <= was.says_close;
     is_drained.then_some(Intended::Drained)
+}
+
+/// Go's client sends nothing after a `close`, so a handler that rejects a body cannot also read it.
+fn is_withheld_by_close(scenario: &Scenario, exchange: &Exchange, is: &Seen) -> bool {
+    exchange.expect == Expect::WaitsAsGoDoes
+        && exchange.holds_body()
+        && leftovers::is_unasked_for(scenario, exchange, is)
 }
 
 /// A drained upload frees the connection's window, and takes its share of a slow link.
@@ -143,9 +145,14 @@ fn is_served_as_afresh(scenario: &Scenario, id: usize, is: &Seen) -> bool {
         exchanges: scenario.exchanges[id..].to_vec(),
         ..*scenario
     };
-    is.times.called.is_none()
-        || scenario.leaves_at.is_some()
-        || run(&afresh, None)[0].said == is.said
+    if is.times.called.is_none() || scenario.leaves_at.is_some() {
+        return true;
+    }
+    let mut said = run(&afresh, None).swap_remove(0).said;
+    if is.says_close && is_withheld_by_close(scenario, &scenario.exchanges[id], is) {
+        (said.request, said.response) = (is.said.request.clone(), is.said.response.clone());
+    }
+    said == is.said
 }
 
 fn run(scenario: &Scenario, stack: Option<Stack>) -> Vec<Seen> {
