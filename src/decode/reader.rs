@@ -8,7 +8,7 @@ use std::{pin::Pin, task::ready};
 use super::Coding;
 use super::reading::Reading;
 use crate::io::LimitedReader;
-use crate::io::to_end::{read_to_end, read_to_string};
+use crate::io::to_end::{ReadWithLimit, read_to_end, read_to_string};
 use crate::meter::{Meter, accessors};
 use crate::{Cap, Limit};
 
@@ -154,17 +154,21 @@ impl<R: Read> Read for DecodedReader<R> {
     }
 
     fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
-        read_to_end(
-            self,
-            buf,
-            self.used(),
-            Self::remaining,
-            |this, room, buf| this.take(room).read_to_end(buf),
-        )
+        read_to_end(self, buf)
     }
 
     fn read_to_string(&mut self, buf: &mut String) -> io::Result<usize> {
-        read_to_string(self, buf, self.used(), Self::remaining)
+        read_to_string(self, buf)
+    }
+}
+
+impl<R: Read> ReadWithLimit for DecodedReader<R> {
+    fn used(&self) -> u64 {
+        Self::used(self)
+    }
+
+    fn remaining(&self) -> u64 {
+        Self::remaining(self)
     }
 }
 

@@ -7,7 +7,7 @@ use std::{pin::Pin, task::Context};
 
 use super::checked::checked_reader;
 use super::duplex::{pass_async_reads, pass_async_writes};
-use super::to_end::{read_to_end, read_to_string};
+use super::to_end::{ReadWithLimit, read_to_end, read_to_string};
 use crate::Quota;
 use crate::check::Checker;
 use crate::meter::accessors;
@@ -94,17 +94,25 @@ impl<W> QuotaWriter<W> {
 
 checked_reader!(QuotaReader {
     fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
-        read_to_end(self, buf, self.used(), Self::remaining, |this, room, buf| {
-            this.take(room).read_to_end(buf)
-        })
+        read_to_end(self, buf)
     }
 
     fn read_to_string(&mut self, buf: &mut String) -> io::Result<usize> {
-        read_to_string(self, buf, self.used(), Self::remaining)
+        read_to_string(self, buf)
     }
 });
 pass_async_writes!(QuotaReader);
 pass_async_reads!(QuotaWriter);
+
+impl<R: io::Read> ReadWithLimit for QuotaReader<R> {
+    fn used(&self) -> u64 {
+        Self::used(self)
+    }
+
+    fn remaining(&self) -> u64 {
+        Self::remaining(self)
+    }
+}
 
 impl<W: Write> Write for QuotaWriter<W> {
     #[inline]

@@ -11,7 +11,7 @@ use std::{
 use tokio::io::{AsyncRead, ReadBuf};
 
 use super::duplex::pass_async_writes;
-use super::to_end::{read_to_end, read_to_string};
+use super::to_end::{ReadWithLimit, read_to_end, read_to_string};
 use crate::meter::{Meter, accessors};
 use crate::{Cap, Limit};
 
@@ -115,24 +115,30 @@ impl<R: Read> Read for LimitedReader<R> {
     }
 
     fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
-        // Read directly from the source, and not through our own `read`. std can then let the
-        // source write into memory that has not been zeroed.
-        read_to_end(
-            self,
-            buf,
-            self.used(),
-            Self::remaining,
-            |this, room, buf| {
-                let before = buf.len();
-                let read = this.inner.by_ref().take(room).read_to_end(buf);
-                this.meter.count(buf.len() - before)?;
-                read
-            },
-        )
+        read_to_end(self, buf)
     }
 
     fn read_to_string(&mut self, buf: &mut String) -> io::Result<usize> {
-        read_to_string(self, buf, self.used(), Self::remaining)
+        read_to_string(self, buf)
+    }
+}
+
+impl<R: Read> ReadWithLimit for LimitedReader<R> {
+    fn used(&self) -> u64 {
+        Self::used(self)
+    }
+
+    fn remaining(&self) -> u64 {
+        Self::remaining(self)
+    }
+
+    // Read directly from the source, and not through our own `read`. std can then let the source
+    // write into memory that has not been zeroed.
+    fn fill(&mut self, len: u64, buf: &mut Vec<u8>) -> io::Result<usize> {
+        let before = buf.len();
+        let read = self.inner.by_ref().take(len).read_to_end(buf);
+        self.meter.count(buf.len() - before)?;
+        read
     }
 }
 

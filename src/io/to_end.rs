@@ -7,27 +7,31 @@ use std::mem;
 /// The number of bytes that may always be reserved beyond the limit.
 const SLACK: u64 = 32 * 1024;
 
+/// A reader that has a limit, which the functions here use to decide how much to reserve.
+pub(crate) trait ReadWithLimit: Read + Sized {
+    /// Returns the number of bytes that the reader has yielded so far.
+    fn used(&self) -> u64;
+
+    /// Returns the most bytes that the reader can still yield.
+    fn remaining(&self) -> u64;
+
+    /// Appends `len` bytes to `buf`, and appends fewer only if the reader has ended.
+    fn fill(&mut self, len: u64, buf: &mut Vec<u8>) -> io::Result<usize> {
+        self.take(len).read_to_end(buf)
+    }
+}
+
 /// Appends everything that `reader` yields to `buf`.
-///
-/// `used` is the number of bytes that the reader has yielded so far, and `remaining` returns the most
-/// that it can still yield. `fill` appends the given number of bytes to the buffer, and appends fewer
-/// only if the reader has ended.
-pub(crate) fn read_to_end<R: Read>(
-    reader: &mut R,
-    buf: &mut Vec<u8>,
-    used: u64,
-    remaining: fn(&R) -> u64,
-    fill: fn(&mut R, u64, &mut Vec<u8>) -> io::Result<usize>,
-) -> io::Result<usize> {
+pub(crate) fn read_to_end(reader: &mut impl ReadWithLimit, buf: &mut Vec<u8>) -> io::Result<usize> {
     let start = buf.len();
-    let slack = slack(start, used);
+    let slack = slack(start, reader.used());
     loop {
         // std doubles the buffer when it is full. Let it do so only while the doubled size is still
         // within what we may reserve.
-        let (len, left) = (buf.len() as u64, remaining(reader));
+        let (len, left) = (buf.len() as u64, reader.remaining());
         let half = (len + slack).saturating_add(left) / 2;
         let room = left.min(half.max(buf.capacity() as u64) - len);
-        if (fill(reader, room, buf)? as u64) < room {
+        if (reader.fill(room, buf)? as u64) < room {
             return Ok(buf.len() - start);
         }
         // Read into a small array first. If the data has filled the buffer exactly, the buffer
@@ -39,7 +43,7 @@ pub(crate) fn read_to_end<R: Read>(
             read => &next[..read?],
         };
         if next.len() > buf.capacity() - buf.len() {
-            let most = remaining(reader).saturating_add(next.len() as u64 + slack);
+            let most = reader.remaining().saturating_add(next.len() as u64 + slack);
             buf.try_reserve_exact(usize::try_from(most).unwrap_or(usize::MAX))?;
         }
         buf.extend_from_slice(next);
@@ -48,13 +52,11 @@ pub(crate) fn read_to_end<R: Read>(
 
 /// Appends everything that `reader` yields to `buf`. As in std, text that was read before an error
 /// is kept, but nothing is appended if the bytes are not valid UTF-8.
-/// `used` and `remaining` are as for [`read_to_end`].
-pub(crate) fn read_to_string<R: Read>(
-    reader: &mut R,
+pub(crate) fn read_to_string(
+    reader: &mut impl ReadWithLimit,
     buf: &mut String,
-    used: u64,
-    remaining: fn(&R) -> u64,
 ) -> io::Result<usize> {
+    let slack = slack(buf.len(), reader.used());
     let mut bytes = Vec::new();
     if buf.is_empty() {
         bytes = mem::take(buf).into_bytes();
@@ -68,7 +70,7 @@ pub(crate) fn read_to_string<R: Read>(
         *buf = text;
     } else {
         if text.len() > buf.capacity() - buf.len() {
-            let most = remaining(reader).saturating_add(slack(buf.len(), used));
+            let most = reader.remaining().saturating_add(slack);
             buf.try_reserve_exact(text.len() + most.min(buf.len() as u64) as usize)?;
         }
         buf.push_str(&text);
