@@ -184,7 +184,6 @@ impl DrainTask {
     /// `Option` only so that `?` can stop the task.
     async fn run(mut self, mut unread: Unread) -> Option<()> {
         let mut meter = Meter::new(self.linger.limit, Cap::Size);
-        let read = &mut unread.frames;
         // Before the response, no time limit applies. The handler may take a long time, and giving
         // up on the upload meanwhile would cost the client its response.
         loop {
@@ -192,7 +191,7 @@ impl DrainTask {
                 poll_fn(|cx| match Pin::new(&mut self.response_sent).poll(cx) {
                     Poll::Ready(signal) => Poll::Ready(Err(signal.ok())),
                     Poll::Pending if meter.used() >= self.before_response => Poll::Pending,
-                    Poll::Pending => read(cx).map(Ok),
+                    Poll::Pending => (unread.frames)(cx).map(Ok),
                 });
             match frame_or_response.await {
                 Ok(next) => meter.count_frame(&next?.ok()?).ok()?,
@@ -207,7 +206,7 @@ impl DrainTask {
         // After the response, all three limits apply.
         let until_silent = async {
             loop {
-                let next = timeout(self.linger.idle_timeout, poll_fn(&mut *read));
+                let next = timeout(self.linger.idle_timeout, poll_fn(&mut unread.frames));
                 meter.count_frame(&next.await.ok()??.ok()?).ok()?;
                 consume_budget().await;
             }

@@ -1,12 +1,14 @@
 //! The unread remainder of an upload, which the drain reads and discards.
 
 use std::mem;
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, Waker};
 
 use bytes::Bytes;
 use http_body::Frame;
 use tokio::runtime::Handle;
+
+use crate::server::sync::Mutex;
 
 /// The unread remainder of a body. Its type is erased so that the shared state need not be generic.
 pub(crate) struct Unread {
@@ -36,7 +38,7 @@ impl Unread {
         }));
         let weak = Arc::downgrade(&slot);
         self.frames = Box::new(move |cx| {
-            let mut slot = slot.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut slot = slot.lock();
             slot.was_polled = true;
             match mem::replace(&mut slot.early, Poll::Pending) {
                 Poll::Pending => (slot.frames)(cx),
@@ -86,7 +88,7 @@ impl SharedUnread {
         if let Some(slot) = self.slot.upgrade() {
             // Middleware may have wrapped the body in one that needs the runtime's timers.
             let _entered = self.runtime.enter();
-            action(&mut slot.lock().unwrap_or_else(PoisonError::into_inner));
+            action(&mut slot.lock());
         }
     }
 }
