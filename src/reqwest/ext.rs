@@ -151,7 +151,7 @@ impl ResponseExt for Response {
         let limit = limit.into();
         let name_url = naming_url(&self);
         async move {
-            let body = limited(self, limit)?.into_body();
+            let body = limited(self.into(), limit)?.into_body();
             body.bytes().await.map_err(name_url)
         }
     }
@@ -172,7 +172,7 @@ impl ResponseExt for Response {
         let limit = limit.into();
         let name_url = naming_url(&self);
         async move {
-            let (head, body) = limited(self, limit)?.into_parts();
+            let (head, body) = limited(into_http(self), limit)?.into_parts();
             let whole = collect(body, limit.as_u64(), |_, whole| Body::wrap(whole));
             let whole = whole.await.map_err(name_url)?;
             Ok(http::Response::from_parts(head, whole).into())
@@ -180,7 +180,9 @@ impl ResponseExt for Response {
     }
 
     fn limit(self, limit: impl Into<Limit>) -> Result<Response, BodyTooLarge> {
-        Ok(limited(self, limit.into())?.map(Body::wrap).into())
+        Ok(limited(into_http(self), limit.into())?
+            .map(Body::wrap)
+            .into())
     }
 
     fn prefix(self, limit: impl Into<Limit>) -> impl Future<Output = Result<Prefix, Error>> + Send {
@@ -235,10 +237,9 @@ fn naming_url(response: &Response) -> impl FnOnce(Error) -> Error + use<> {
 }
 
 fn limited(
-    response: Response,
+    mut response: http::Response<Body>,
     limit: Limit,
 ) -> Result<http::Response<LimitedBody<Body>>, BodyTooLarge> {
-    let mut response = into_http(response);
     if let Err(error) = response_meter(&response, limit) {
         if response.version() < Version::HTTP_2 || !has_ended(response.body_mut()) {
             return Err(error);
@@ -268,6 +269,7 @@ fn has_ended(body: &mut Body) -> bool {
     matches!(catch_unwind(AssertUnwindSafe(poll)), Ok(Poll::Ready(None)))
 }
 
+/// Converts a response that will be converted back, without losing its URL.
 fn into_http(response: Response) -> http::Response<Body> {
     // The URL is lost on the way to `http::Response`, and only a builder can make the private
     // extension that restores it on the way back.
