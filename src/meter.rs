@@ -158,7 +158,7 @@ macro_rules! accessors {
             &mut self.$($field).+
         }
 
-        /// Returns a pinned mutable reference to the wrapped value. Bytes that you read or write
+        /// Returns a pinned mutable reference to the wrapped value. Bytes that pass
         /// directly through that reference are not counted.
         pub fn get_pin_mut(self: std::pin::Pin<&mut Self>) -> std::pin::Pin<&mut $inner> {
             self$(.project().$field)+
