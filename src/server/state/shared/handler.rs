@@ -104,7 +104,7 @@ impl State {
         // A handler that returns a 2xx and still holds the body may be about to read it. Go's
         // client sends no body after `Connection: close`, so adding that header would make the
         // handler hang.
-        if status.is_success() && inner.limit_error.is_none() {
+        if self.head.expects_continue && status.is_success() && inner.limit_error.is_none() {
             inner.upload.leave_to_handler();
         }
         // Only HTTP/1 has this header. On HTTP/2, an unfinished upload affects only its own stream.
