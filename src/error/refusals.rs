@@ -91,13 +91,13 @@ impl UnsupportedEncoding {
 #[non_exhaustive]
 pub enum Corrupt {
     /// The data is damaged, fails its checksum, or is not in the expected format.
-    #[error("compressed body is corrupt, or not in its declared Content-Encoding")]
+    #[error("compressed data is corrupt, or is not in the expected format")]
     Invalid,
     /// The data is truncated: the input ended in the middle of the compressed stream.
-    #[error("compressed body is cut off")]
+    #[error("compressed data is truncated")]
     CutOff,
     /// There is more input after the end of the compressed stream.
-    #[error("compressed body has trailing data")]
+    #[error("compressed data is followed by other data")]
     TrailingData,
 }
 

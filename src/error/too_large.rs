@@ -38,7 +38,8 @@ pub enum Cap {
     Size,
     /// The size of the input before decompression, as it is "on the wire".
     Wire,
-    /// The size of the output after decompression.
+    /// The size of the output after decompression. It also applies to input that turned out not to be
+    /// compressed.
     Decoded,
     /// The ratio of the decompressed size to the compressed size.
     Ratio,
@@ -133,8 +134,8 @@ impl fmt::Display for BodyTooLarge {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.cap() {
             Cap::Size | Cap::Budget => "body",
-            Cap::Wire => "body on the wire",
-            Cap::Decoded | Cap::Ratio => "decoded body",
+            Cap::Wire => "input",
+            Cap::Decoded | Cap::Ratio => "uncompressed data",
             Cap::Window => "compression window",
             Cap::Quota => "total of all streams",
             Cap::Line => "line",

@@ -128,7 +128,7 @@ fn input_that_decodes_to_nothing_yields_and_is_stopped_by_the_wire_cap() {
         let error = run(read).unwrap_err();
         assert_eq!(
             error.to_string(),
-            "body on the wire is larger than the limit of 512 KiB",
+            "input is larger than the limit of 512 KiB",
             "{coding}"
         );
         assert_eq!(cap(&error), Some(Cap::Wire));
@@ -181,7 +181,7 @@ fn the_ratio_is_opt_in_and_spares_small_bodies() {
     let error = read(64 * KIB + 1, 1).unwrap_err();
     assert_eq!(
         error.to_string(),
-        "decoded body is larger than the limit of 64 KiB that the compression ratio allows"
+        "uncompressed data is larger than the limit of 64 KiB that the compression ratio allows"
     );
 
     let ratio = MIB.div_ceil(Format::Gzip.compress(&vec![0; MIB]).len()) as u32;

@@ -58,19 +58,19 @@ async fn failures_take_the_same_path_as_other_rejections() {
                     "br",
                     Format::Brotli.compress(&[0; 1001]),
                     413,
-                    "decoded body",
+                    "uncompressed data",
                 ),
                 (
                     "gzip",
                     Format::Gzip.compress(b"").repeat(6),
                     413,
-                    "on the wire",
+                    "input is larger",
                 ),
                 (
                     "zstd",
                     Format::Zstd.compress(b"abc")[..9].to_vec(),
                     400,
-                    "cut off",
+                    "truncated",
                 ),
                 ("lzma", b"abc".to_vec(), 415, "Content-Encoding"),
             ] {
@@ -172,7 +172,7 @@ async fn nested_layers_see_decoded_bytes_and_may_change_the_cap() {
             post_zeros(&app, Format::Gzip, most + 1)
                 .await
                 .body()
-                .starts_with("decoded body is larger"),
+                .starts_with("uncompressed data is larger"),
             "{most}"
         );
     }
@@ -200,7 +200,7 @@ async fn a_nested_decoding_replaces_the_codings_and_the_wire_cap() {
         let response = post_zeros(&zstd_only(9).layer(outer), Format::Zstd, 1000).await;
         assert_eq!(
             response.body(),
-            "body on the wire is larger than the limit of 9 bytes\n"
+            "input is larger than the limit of 9 bytes\n"
         );
     }
 }

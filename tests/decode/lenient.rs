@@ -28,7 +28,7 @@ fn read(decoding: Decoding, label: &str, body: &[u8]) -> String {
 
 #[test]
 fn zeros_and_line_ends_may_follow_the_stream_and_nothing_else() {
-    let trailing = "compressed body has trailing data";
+    let trailing = "compressed data is followed by other data";
     for format in Format::ALL {
         let stream = format.compress(b"abc");
         let lenient = |body: &[u8]| read(all_codings(9).lenient(), format.header(), body);
@@ -40,10 +40,7 @@ fn zeros_and_line_ends_may_follow_the_stream_and_nothing_else() {
             (b"x", trailing),
             (b"\0x", trailing),
             (&[&b"\0"[..], &stream].concat(), trailing),
-            (
-                &[0; 99],
-                "body on the wire is larger than the limit of 99 bytes",
-            ),
+            (&[0; 99], "input is larger than the limit of 99 bytes"),
         ] {
             assert_eq!(
                 lenient(&[&stream, after].concat()),
@@ -53,7 +50,7 @@ fn zeros_and_line_ends_may_follow_the_stream_and_nothing_else() {
         }
         assert_eq!(
             lenient(&stream[..stream.len() - 1]),
-            "compressed body is cut off"
+            "compressed data is truncated"
         );
     }
     let members = Format::Gzip.compress(b"abc").repeat(2);
@@ -73,7 +70,7 @@ fn a_label_that_is_no_coding_is_ignored_and_one_that_is_not_accepted_is_not() {
         assert_eq!(read(strict.lenient(), label, body), "abc");
         assert!(read(strict, label, body).starts_with("unsupported"));
     }
-    assert!(read(strict.lenient(), "none", b"abcd").starts_with("decoded body is larger"));
+    assert!(read(strict.lenient(), "none", b"abcd").starts_with("uncompressed data is larger"));
     for label in [
         "br",
         "Compress",
