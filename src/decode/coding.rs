@@ -12,8 +12,8 @@ const ALL_NAMES: [&str; 6] = ["gzip", "x-gzip", "deflate", "x-deflate", "br", "z
 /// A compression format that this crate can decode. Each variant needs its feature.
 ///
 /// A decoder keeps a *window* of its recent output in memory, because later input can refer back to it.
-/// The compressed data chooses the size of that window, so each format has a limit on it. Data that asks
-/// for more fails with [`Cap::Window`](crate::Cap::Window).
+/// The compressed data chooses the size of that window, so each format has a limit on it. Data that needs
+/// more fails with [`Cap::Window`](crate::Cap::Window).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Coding {
@@ -31,8 +31,12 @@ pub enum Coding {
     Brotli,
     /// Zstandard, which HTTP calls `zstd`. The data may be several zstd frames joined together.
     ///
-    /// In an HTTP body, the window may be up to 8 MiB (RFC 9659). [`DecodedReader`](super::DecodedReader)
-    /// also accepts a window as large as its limit, up to 128 MiB.
+    /// In an HTTP body, the window may be up to 8 MiB (RFC 9659).
+    ///
+    /// A file or a slice may declare a window of any size, and only the part that the output can use is
+    /// allocated. That is at most the limit on the output, plus an eighth, plus 512 KiB. If the output could
+    /// use more than 128 MiB of the window, the data is rejected, unless you raise
+    /// [`max_window`](super::DecodedReader::max_window).
     #[cfg(feature = "zstd")]
     Zstd,
 }

@@ -6,8 +6,7 @@ use bytes::Bytes;
 use http_body::Frame;
 
 use super::coding::Codings;
-use super::origin::Origin;
-use super::stream::Stream;
+use super::frames::Frames;
 use super::{ContentEncoding, Decoding};
 use crate::body::PolledFrame;
 use crate::meter::Meter;
@@ -26,7 +25,7 @@ pub(crate) struct Decoder {
 enum State {
     /// The body is not compressed, so its frames pass unchanged.
     Passing,
-    Decoding(Stream),
+    Decoding(Frames),
     /// The source has ended.
     Ended,
     Failed(Error),
@@ -39,9 +38,7 @@ impl Decoder {
             decoding,
             meter: Meter::new(decoding.limit, Cap::Decoded),
             state: match encoding.codings {
-                Codings::Known(coding) => {
-                    State::Decoding(Stream::new(coding, Origin::Body, declared))
-                }
+                Codings::Known(coding) => State::Decoding(Frames::new(coding, declared)),
                 Codings::Identity => State::Passing,
                 Codings::LeftOut | Codings::Other => State::Failed(decoding.refusal()),
             },
@@ -56,8 +53,8 @@ impl Decoder {
         mut limit: crate::Limit,
     ) -> Result<(), crate::BodyTooLarge> {
         self.decoding = decoding;
-        if let State::Decoding(stream) = &mut self.state {
-            limit = stream.change_limit(limit, self.meter.used());
+        if let State::Decoding(frames) = &mut self.state {
+            limit = frames.change_limit(limit, self.meter.used());
         }
         self.meter.continue_as(Meter::new(limit, Cap::Decoded))
     }
@@ -69,8 +66,8 @@ impl Decoder {
     ) -> PolledFrame {
         let next = match &mut self.state {
             State::Passing => ready!(source(cx)),
-            State::Decoding(stream) => {
-                ready!(stream.poll_frame(cx, source, &self.meter, &self.decoding))
+            State::Decoding(frames) => {
+                ready!(frames.poll_frame(cx, source, &self.meter, self.decoding))
             }
             State::Ended => return Poll::Ready(None),
             State::Failed(error) => return Poll::Ready(Some(Err(error.repeated()))),

@@ -98,6 +98,12 @@ impl Decoding {
         Error::UnsupportedEncoding(UnsupportedEncoding::new(self.accept_encoding()))
     }
 
+    /// The accepted codings.
+    pub(super) fn codings(&self) -> impl Iterator<Item = Coding> {
+        let all = Coding::NAMES.iter().map(|&(coding, _)| coding);
+        all.filter(|&coding| self.accepts(coding))
+    }
+
     fn accepts(&self, coding: Coding) -> bool {
         self.codings & bit(coding) != 0
     }

@@ -5,25 +5,56 @@
 //!
 //! | To decompress | Use |
 //! |---|---|
-//! | A file, or any other reader | [`DecodedReader`], with the file's [`Coding`] |
+//! | Bytes that are already in memory | [`decompress`], with their [`Coding`] |
+//! | A file, or any other reader | [`DecodedReader::new`], with the file's [`Coding`] |
+//! | A file that may or may not be compressed | [`DecodedReader::detect`] |
 //! | One HTTP request or response | [`DecodedBody`], with a [`Decoding`] |
 //! | Every request to a server | The layer's [`decode`](crate::server::BodyLimitLayer::decode), with a [`Decoding`] |
 //!
 //! An HTTP body names its own coding in `Content-Encoding`. A [`Decoding`] says which codings you accept,
 //! and how large the body may be after decompression.
 //!
+//! # What this module does not decode
+//!
 //! For another format, such as xz, wrap that format's decoder in a
 //! [`LimitedReader`](crate::io::LimitedReader#decompressing).
+//!
+//! Dictionaries are not supported. zlib or zstd data that needs one fails with
+//! [`Corrupt::Invalid`](crate::Corrupt::Invalid). Brotli data does not say that it needs one, so it either
+//! fails in that way or gives the wrong bytes. Use a `LimitedReader` around the codec's own decoder instead.
+//!
+//! Everything here reads its input to the end, and rejects other data after the compressed stream. If you
+//! need that other data, as you do in a git pack, put a `LimitedReader` around a decoder from flate2's
+//! `bufread` module. Such a decoder leaves the bytes after the stream unread.
+//!
+//! ```
+//! use std::io::{self, BufRead, Read};
+//! use body_limit::{Limit, io::LimitedReader};
+//!
+//! /// Reads one zlib stream, and leaves `pack` at the first byte after it.
+//! fn read_object(pack: &mut impl BufRead) -> io::Result<Vec<u8>> {
+//!     let mut object = Vec::new();
+//!     let decoder = flate2::bufread::ZlibDecoder::new(pack);
+//!     LimitedReader::new(decoder, Limit::mib(1)).read_to_end(&mut object)?;
+//!     Ok(object)
+//! }
+//! ```
+//!
+//! That limits only the output. If the input can be endless, give it a `LimitedReader` of its own.
 
 mod body;
+mod buffer;
 mod codec;
 mod coding;
 pub(crate) mod decoder;
 mod decoding;
+mod frames;
 mod origin;
 mod ratio;
 mod reader;
 mod reading;
+mod signature;
+mod slice;
 mod stream;
 
 pub use body::DecodedBody;
@@ -31,3 +62,4 @@ pub use coding::Coding;
 pub(crate) use coding::ContentEncoding;
 pub use decoding::Decoding;
 pub use reader::DecodedReader;
+pub use slice::decompress;

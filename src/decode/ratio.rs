@@ -38,8 +38,8 @@ impl Position {
     }
 
     #[cfg(any(feature = "tower", feature = "hyper"))]
-    pub(super) fn rewind(&mut self) {
-        *self = Self::new(self.declared);
+    pub(super) fn declared(&self) -> u64 {
+        self.declared
     }
 
     pub(super) fn advance(&mut self, read: usize) {

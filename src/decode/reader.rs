@@ -5,8 +5,8 @@ use std::task::{Context, Poll, Waker};
 #[cfg(any(feature = "tokio", feature = "futures-io"))]
 use std::{pin::Pin, task::ready};
 
-use super::Coding;
 use super::reading::Reading;
+use super::{Coding, Decoding};
 use crate::io::LimitedReader;
 use crate::io::to_end::{ReadWithLimit, read_to_end, read_to_string};
 use crate::meter::{Meter, accessors};
@@ -17,7 +17,8 @@ pin_project_lite::pin_project! {
     ///
     /// It implements [`Read`] and [`BufRead`] over any `Read`. With the `tokio` or `futures-io` feature,
     /// it also implements that library's `AsyncRead` and `AsyncBufRead` over an async reader. It has a
-    /// buffer of its own, so the source does not need a `BufReader`.
+    /// buffer of its own, so the source does not need a `BufReader`. For bytes that are already in memory,
+    /// [`decompress`](super::decompress) is simpler.
     ///
     /// ```
     /// # #[cfg(not(feature = "gzip"))] fn main() {}
@@ -39,10 +40,14 @@ pin_project_lite::pin_project! {
     /// members or after the other formats. ([`DecodedBody`](super::DecodedBody) accepts such padding only if it is
     /// [lenient](super::Decoding::lenient).)
     ///
+    /// It does not support dictionaries, or a stream that is followed by other data.
+    /// [The module's page](super#what-this-module-does-not-decode) says what to use for those.
+    ///
     /// # Read to the end before you trust the data
     ///
     /// A checksum comes after the data that it covers, so this reader hands out data before the checksum
-    /// has been checked. The data is known to be undamaged only when a read has reported the end.
+    /// has been checked. The data is known to be undamaged only when a read has reported the end. If a
+    /// file's only fault is its checksum, you get all of its data and then the error.
     ///
     /// gzip always has a checksum, and so does deflate with the zlib wrapper. Brotli and bare deflate have
     /// none, and zstd has one only if the encoder chose to write it. Without a checksum, damage can give
@@ -58,7 +63,7 @@ pin_project_lite::pin_project! {
     /// | Decompresses to more than the limit | [`BodyTooLarge`] with [`Cap::Decoded`] | `FileTooLarge` |
     /// | Is itself larger than the [`wire_limit`](Self::wire_limit) | [`BodyTooLarge`] with [`Cap::Wire`] | `FileTooLarge` |
     /// | Expands by more than the [`max_ratio`](Self::max_ratio) | [`BodyTooLarge`] with [`Cap::Ratio`] | `FileTooLarge` |
-    /// | Needs too large a window | [`BodyTooLarge`] with [`Cap::Window`] | `FileTooLarge` |
+    /// | Needs too large a [window](Self::max_window) | [`BodyTooLarge`] with [`Cap::Window`] | `FileTooLarge` |
     /// | Is truncated, or empty | [`Corrupt::CutOff`] | `InvalidData` |
     /// | Has a wrong checksum, or other damage | [`Corrupt::Invalid`] | `InvalidData` |
     /// | Has other data after its end | [`Corrupt::TrailingData`] | `InvalidData` |
@@ -72,13 +77,9 @@ pin_project_lite::pin_project! {
     ///
     /// # Memory and time
     ///
-    /// The reader holds an input buffer of 64 KiB, an output buffer that grows to at most 256 KiB, and the
+    /// The reader holds an input buffer of at most 64 KiB, an output buffer of at most 256 KiB, and the
     /// decoder's tables. It also holds the *window*, which is the recent output that later input can refer
     /// to. [`Coding`] gives the size of each coding's window.
-    ///
-    /// For zstd, the largest window that is accepted is your limit, but at least 8 MiB and at most 128 MiB.
-    /// `zstd --long` and `zstd --ultra` can ask for a larger window than 8 MiB, even for small input from a
-    /// pipe. Such a file needs a limit as large as its window.
     ///
     /// The blocking `read_to_end` and `read_to_string` reserve at most the limit plus 64 KiB in an empty
     /// buffer. An async read gives other tasks a turn after about every 256 KiB of input and output.
@@ -103,14 +104,61 @@ pin_project_lite::pin_project! {
 impl<R> DecodedReader<R> {
     /// Decompresses `reader`, whose data is in the format `coding`. The output may be up to `limit` bytes.
     pub fn new(reader: R, coding: Coding, limit: impl Into<Limit>) -> Self {
-        let limit: Limit = limit.into();
-        let wire_limit = limit.as_u64().saturating_mul(2).saturating_add(1 << 20);
+        Self::start(reader, Some(coding), Decoding::new([coding], limit))
+    }
+
+    /// Decompresses `reader` if it starts like data in one of `codings`, and otherwise passes it through
+    /// unchanged, as `zcat -f` does. In both cases the output may be up to `limit` bytes.
+    ///
+    /// ```
+    /// # #[cfg(not(all(feature = "gzip", feature = "zstd")))] fn main() {}
+    /// # #[cfg(all(feature = "gzip", feature = "zstd"))] fn main() -> std::io::Result<()> {
+    /// use std::io::{self, Read};
+    /// use body_limit::Limit;
+    /// use body_limit::decode::{Coding, DecodedReader};
+    ///
+    /// fn read_log(file: impl Read) -> io::Result<String> {
+    ///     io::read_to_string(DecodedReader::detect(file, [Coding::Gzip, Coding::Zstd], Limit::mib(8)))
+    /// }
+    ///
+    /// # let zstd_file = &zstd::encode_all(&b"hello"[..], 1)?[..];
+    /// assert_eq!(read_log(zstd_file)?, "hello");
+    /// assert_eq!(read_log(&b"hello"[..])?, "hello");
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// gzip and zstd data starts with a *signature*, which is two or four fixed bytes. (For zstd, the
+    /// signature of a skippable frame counts too, because `pzstd` writes such a frame first.) Input that has
+    /// the signature of a listed coding is decoded with every check that [`new`](Self::new) makes, so a
+    /// damaged file is an error.
+    ///
+    /// Any other input passes through. That includes empty input, input that is shorter than a signature, and
+    /// compressed data whose coding is not listed. If such input is over the limit, the error has
+    /// [`Cap::Decoded`], as it does for compressed input.
+    ///
+    /// This function reads nothing. The first read makes the choice, and it waits for more input only while
+    /// the bytes so far could be the start of a signature.
+    ///
+    /// Brotli and deflate have no reliable signature. If `codings` has either of them, every read fails with
+    /// [`InvalidInput`](io::ErrorKind::InvalidInput).
+    #[doc(alias("zcat", "sniff", "magic"))]
+    pub fn detect(
+        reader: R,
+        codings: impl IntoIterator<Item = Coding>,
+        limit: impl Into<Limit>,
+    ) -> Self {
+        Self::start(reader, None, Decoding::new(codings, limit))
+    }
+
+    fn start(reader: R, coding: Option<Coding>, decoding: Decoding) -> Self {
+        let limit: u64 = decoding.limit.as_u64();
+        let wire_limit = limit.saturating_mul(2).saturating_add(1 << 20);
         Self {
             wire: LimitedReader {
                 inner: reader,
                 meter: Meter::new(wire_limit.into(), Cap::Wire),
             },
-            reading: Reading::new(coding, limit),
+            reading: Reading::new(coding, decoding),
         }
     }
 
@@ -139,6 +187,21 @@ impl<R> DecodedReader<R> {
         self
     }
 
+    /// Sets the largest window that zstd data may use. The default is 128 MiB. Call this before the first
+    /// read. It has no effect on the other codings, whose windows are small.
+    ///
+    /// The *window* is the recent output that the decoder keeps in memory. A file may declare a window of any
+    /// size, because the reader holds only as much of it as the limit on the output can use. So the default
+    /// matters only if that limit is over 128 MiB. A file that could use more than this setting then fails
+    /// with [`Cap::Window`].
+    ///
+    /// To read a large file from `zstd --long=31`, pass `Limit::gib(2)`. That is the largest window that zstd
+    /// supports. (On a 32-bit target, it is 1 GiB.)
+    pub fn max_window(mut self, limit: impl Into<Limit>) -> Self {
+        self.reading.set_max_window(limit.into());
+        self
+    }
+
     accessors!(R, self.wire.inner, self.reading.meter);
 }
 
@@ -148,9 +211,10 @@ impl<R: Read> Read for DecodedReader<R> {
         if buf.is_empty() {
             return read_nothing(&self.wire.meter, &self.reading);
         }
-        let len = self.fill_buf()?.read(buf)?;
-        self.consume(len);
-        Ok(len)
+        match fill(self, buf)? {
+            0 => self.reading.read_buffered(buf),
+            len => Ok(len),
+        }
     }
 
     fn read_to_end(&mut self, buf: &mut Vec<u8>) -> io::Result<usize> {
@@ -175,11 +239,7 @@ impl<R: Read> ReadWithLimit for DecodedReader<R> {
 impl<R: Read> BufRead for DecodedReader<R> {
     #[inline]
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        let mut cx = Context::from_waker(Waker::noop());
-        let mut read = |_: &mut Context<'_>, buf: &mut [u8]| Poll::Ready(self.wire.read(buf));
-        // A blocking source is always ready, so `Pending` only offers other tasks a turn. Each poll
-        // makes progress.
-        while self.reading.poll_fill(&mut cx, &mut read)?.is_pending() {}
+        fill(self, &mut [])?;
         self.reading.buffered()
     }
 
@@ -192,17 +252,26 @@ impl<R: Read> BufRead for DecodedReader<R> {
 #[cfg(feature = "tokio")]
 impl<R: tokio::io::AsyncRead> tokio::io::AsyncRead for DecodedReader<R> {
     fn poll_read(
-        mut self: Pin<&mut Self>,
+        self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buf: &mut tokio::io::ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         if buf.remaining() == 0 {
             return Poll::Ready(read_nothing(&self.wire.meter, &self.reading).map(drop));
         }
-        let next = ready!(tokio::io::AsyncBufRead::poll_fill_buf(self.as_mut(), cx))?;
-        let len = next.len().min(buf.remaining());
-        buf.put_slice(&next[..len]);
-        self.project().reading.consume(len);
+        let mut this = self.project();
+        // Zeroing the other part of `buf` on every poll could cost more than the copy that it saves.
+        let filled = buf.filled().len();
+        let direct = &mut buf.initialized_mut()[filled..];
+        let read = |cx: &mut Context<'_>, buf: &mut [u8]| tokio_read(this.wire.as_mut(), cx, buf);
+        let len = ready!(this.reading.poll_fill(cx, direct, read))?;
+        buf.advance(len);
+        if len == 0 {
+            let next = this.reading.buffered()?;
+            let len = next.len().min(buf.remaining());
+            buf.put_slice(&next[..len]);
+            this.reading.consume(len);
+        }
         Poll::Ready(Ok(()))
     }
 }
@@ -211,11 +280,9 @@ impl<R: tokio::io::AsyncRead> tokio::io::AsyncRead for DecodedReader<R> {
 impl<R: tokio::io::AsyncRead> tokio::io::AsyncBufRead for DecodedReader<R> {
     fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
         let mut this = self.project();
-        this.reading.poll_fill(cx, |cx, buf| {
-            let mut buf = tokio::io::ReadBuf::new(buf);
-            let polled = tokio::io::AsyncRead::poll_read(this.wire.as_mut(), cx, &mut buf);
-            polled.map_ok(|()| buf.filled().len())
-        })
+        let read = |cx: &mut Context<'_>, buf: &mut [u8]| tokio_read(this.wire.as_mut(), cx, buf);
+        ready!(this.reading.poll_fill(cx, &mut [], read))?;
+        Poll::Ready(this.reading.buffered())
     }
 
     fn consume(self: Pin<&mut Self>, amount: usize) {
@@ -226,16 +293,21 @@ impl<R: tokio::io::AsyncRead> tokio::io::AsyncBufRead for DecodedReader<R> {
 #[cfg(feature = "futures-io")]
 impl<R: futures_io::AsyncRead> futures_io::AsyncRead for DecodedReader<R> {
     fn poll_read(
-        mut self: Pin<&mut Self>,
+        self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buf: &mut [u8],
     ) -> Poll<io::Result<usize>> {
         if buf.is_empty() {
             return Poll::Ready(read_nothing(&self.wire.meter, &self.reading));
         }
-        let len = ready!(futures_io::AsyncBufRead::poll_fill_buf(self.as_mut(), cx))?.read(buf)?;
-        self.project().reading.consume(len);
-        Poll::Ready(Ok(len))
+        let mut this = self.project();
+        let read = |cx: &mut Context<'_>, buf: &mut [u8]| {
+            futures_io::AsyncRead::poll_read(this.wire.as_mut(), cx, buf)
+        };
+        Poll::Ready(match ready!(this.reading.poll_fill(cx, buf, read))? {
+            0 => this.reading.read_buffered(buf),
+            len => Ok(len),
+        })
     }
 }
 
@@ -243,14 +315,41 @@ impl<R: futures_io::AsyncRead> futures_io::AsyncRead for DecodedReader<R> {
 impl<R: futures_io::AsyncRead> futures_io::AsyncBufRead for DecodedReader<R> {
     fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
         let mut this = self.project();
-        this.reading.poll_fill(cx, |cx, buf| {
+        let read = |cx: &mut Context<'_>, buf: &mut [u8]| {
             futures_io::AsyncRead::poll_read(this.wire.as_mut(), cx, buf)
-        })
+        };
+        ready!(this.reading.poll_fill(cx, &mut [], read))?;
+        Poll::Ready(this.reading.buffered())
     }
 
     fn consume(self: Pin<&mut Self>, amount: usize) {
         self.project().reading.consume(amount);
     }
+}
+
+/// [`Reading::poll_fill`] for a blocking source.
+#[inline]
+fn fill<R: Read>(reader: &mut DecodedReader<R>, direct: &mut [u8]) -> io::Result<usize> {
+    let mut cx = Context::from_waker(Waker::noop());
+    let mut read = |_: &mut Context<'_>, buf: &mut [u8]| Poll::Ready(reader.wire.read(buf));
+    // A blocking source is always ready, so `Pending` only offers other tasks a turn. Each poll makes
+    // progress.
+    loop {
+        if let Poll::Ready(result) = reader.reading.poll_fill(&mut cx, direct, &mut read) {
+            return result;
+        }
+    }
+}
+
+#[cfg(feature = "tokio")]
+fn tokio_read(
+    source: Pin<&mut impl tokio::io::AsyncRead>,
+    cx: &mut Context<'_>,
+    buf: &mut [u8],
+) -> Poll<io::Result<usize>> {
+    let mut buf = tokio::io::ReadBuf::new(buf);
+    let polled = source.poll_read(cx, &mut buf);
+    polled.map_ok(|()| buf.filled().len())
 }
 
 /// A read into an empty buffer does not touch the source, but it does repeat an earlier error.

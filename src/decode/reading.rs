@@ -1,20 +1,22 @@
-//! Connects the decoding loop, which takes and gives frames, to a source and a caller that read bytes.
+//! Connects the decoding step to a source and a caller that read bytes.
 
 use std::task::{Context, Poll, ready};
 use std::{fmt, io};
 
-use bytes::{Buf, Bytes, BytesMut};
-use http_body::Frame;
-
-use super::origin::Origin;
-use super::stream::{Stream, renew};
+use super::buffer::Buffer;
+use super::origin::{DEFAULT_MAX_WINDOW, MIN_BUFFER, Origin};
+use super::signature::{self, Detected};
+use super::stream::Stream;
 use super::{Coding, Decoding};
 use crate::io::reader::{consume, show};
 use crate::meter::Meter;
 use crate::{Cap, Error, Limit};
 
 /// The most that is read from the source at once.
-const INPUT_BUFFER: usize = 64 * 1024;
+const MAX_READ: usize = 64 * 1024;
+/// A caller's buffer of this size is always written to directly. For a smaller one, larger calls of the
+/// codec save more time than the copy from our own buffer takes.
+const LARGE_READ: usize = 64 * 1024;
 
 /// All of a `DecodedReader` but its source.
 pub(super) struct Reading {
@@ -23,96 +25,156 @@ pub(super) struct Reading {
     pub(super) meter: Meter,
     state: State,
     /// Decoded bytes that the caller has not consumed. The last of them can be one past the limit.
-    output: Bytes,
+    output: Buffer,
 }
 
 enum State {
-    /// `space` is zeroed, and each read of the source is split from the front of it.
     Decoding {
         stream: Stream,
-        space: BytesMut,
+        input: Buffer,
+        /// Whether the stream's coding is still to be chosen from the first bytes.
+        is_detecting: bool,
     },
     Ended,
     Failed(Error),
+    /// The caller asked to detect this coding, which has no signature.
+    Undetectable(Coding),
 }
 
 impl Reading {
-    pub(super) fn new(coding: Coding, limit: Limit) -> Self {
-        let mut decoding = Decoding::new([coding], limit);
-        decoding.lenient = coding.is_padded_in_files();
+    /// Decodes `coding`. If that is `None`, it detects one of the codings in `decoding`.
+    pub(super) fn new(coding: Option<Coding>, decoding: Decoding) -> Self {
+        let origin = Origin::File {
+            max_window: DEFAULT_MAX_WINDOW,
+        };
+        let state = match decoding.codings().find(|&it| !signature::exists(it)) {
+            Some(listed) if coding.is_none() => State::Undetectable(listed),
+            _ => State::Decoding {
+                stream: Stream::new(coding, origin, 0),
+                input: Buffer::default(),
+                is_detecting: coding.is_none(),
+            },
+        };
         Self {
             decoding,
-            meter: Meter::new(limit, Cap::Decoded),
-            state: State::Decoding {
-                stream: Stream::new(coding, Origin::File, 0),
-                space: BytesMut::new(),
-            },
-            output: Bytes::new(),
+            meter: Meter::new(decoding.limit, Cap::Decoded),
+            state,
+            output: Buffer::default(),
         }
     }
 
-    /// Repeats the error, if the input was over a limit on its output or was corrupt.
+    pub(super) fn set_max_window(&mut self, max_window: Limit) {
+        if let State::Decoding { stream, .. } = &mut self.state {
+            stream.origin = Origin::File { max_window };
+        }
+    }
+
+    /// Returns the error that every read now gives, if there is one.
     pub(super) fn status(&self) -> io::Result<()> {
-        if let State::Failed(error) = &self.state {
-            return Err(error.repeated().into());
+        match &self.state {
+            State::Failed(error) => Err(error.repeated().into()),
+            State::Undetectable(coding) => Err(signature::error(*coding)),
+            State::Decoding { .. } | State::Ended => Ok(self.meter.check()?),
         }
-        Ok(self.meter.check()?)
     }
 
-    /// Returns the next decoded bytes, which are empty only at the end. `read` reads from the source.
+    /// Decodes more if no decoded bytes are waiting. `read` reads from the source.
+    ///
+    /// If `direct` is large enough, the bytes go straight into it and count as consumed, and this returns
+    /// their number. Otherwise it returns zero, and the bytes are [`buffered`](Self::buffered).
     ///
     /// After much work this wakes the task and returns `Pending`, even if the source is ready.
     #[inline]
     pub(super) fn poll_fill(
         &mut self,
         cx: &mut Context<'_>,
+        direct: &mut [u8],
         read: impl FnMut(&mut Context<'_>, &mut [u8]) -> Poll<io::Result<usize>>,
-    ) -> Poll<io::Result<&[u8]>> {
-        if self.output.is_empty() {
-            ready!(self.poll_decode(cx, read))?;
+    ) -> Poll<io::Result<usize>> {
+        if !self.output.data().is_empty() {
+            return Poll::Ready(Ok(0));
         }
-        Poll::Ready(self.buffered())
+        self.poll_decode(cx, direct, read)
     }
 
     /// The decoded bytes that are waiting to be consumed, as far as the limit.
     #[inline]
     pub(super) fn buffered(&mut self) -> io::Result<&[u8]> {
-        show(&mut self.meter, &self.output)
+        show(&mut self.meter, self.output.data())
+    }
+
+    /// Moves bytes that are [`buffered`](Self::buffered) into `buf`.
+    #[inline]
+    pub(super) fn read_buffered(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let len = io::Read::read(&mut self.buffered()?, buf)?;
+        self.consume(len);
+        Ok(len)
     }
 
     #[inline]
     pub(super) fn consume(&mut self, amount: usize) {
-        let amount = consume(&mut self.meter, amount.min(self.output.len()));
-        self.output.advance(amount);
+        let amount = consume(&mut self.meter, amount.min(self.output.data().len()));
+        self.output.consume(amount);
     }
 
     fn poll_decode(
         &mut self,
         cx: &mut Context<'_>,
+        direct: &mut [u8],
         mut read: impl FnMut(&mut Context<'_>, &mut [u8]) -> Poll<io::Result<usize>>,
-    ) -> Poll<io::Result<()>> {
-        let State::Decoding { stream, space } = &mut self.state else {
-            return Poll::Ready(self.status());
-        };
-        // Even when it is empty, this would keep the stream from using its buffer again.
-        self.output = Bytes::new();
-        let source = |cx: &mut Context<'_>| {
-            if space.len() < INPUT_BUFFER / 2 {
-                renew(space, INPUT_BUFFER);
+    ) -> Poll<io::Result<usize>> {
+        while let State::Decoding {
+            stream,
+            input,
+            is_detecting,
+        } = &mut self.state
+        {
+            ready!(stream.poll_turn(cx));
+            if *is_detecting || !stream.can_step(input.data()) {
+                // The buffer grows while the source's reads are large. An error from the source leaves
+                // the stream as it was, so the caller may try again.
+                let size = (input.filled() * 4).clamp(MIN_BUFFER, MAX_READ);
+                let len = ready!(read(cx, input.space(size)))?;
+                input.fill(len);
+                if *is_detecting {
+                    let detected = signature::detect(self.decoding.codings(), input.data());
+                    *is_detecting = detected == Detected::TooShort && len > 0;
+                    stream.coding = detected.coding();
+                }
+                if input.data().is_empty() {
+                    let ended = stream.end(&self.decoding);
+                    self.state = ended.map_or_else(State::Failed, |()| State::Ended);
+                }
+                continue;
             }
-            let len = ready!(read(cx, space)).map_err(|error| Error::Body(error.into()))?;
-            Poll::Ready((len > 0).then(|| Ok(Frame::data(space.split_to(len).freeze()))))
-        };
-        match ready!(stream.poll_frame(cx, source, &self.meter, &self.decoding)) {
-            Some(Ok(frame)) => self.output = frame.into_data().unwrap_or_default(),
-            None => self.state = State::Ended,
-            Some(Err(error)) => match error.downcast() {
-                // The source's error has not changed the stream, so the caller may try again.
-                Ok(from_source) => return Poll::Ready(Err(from_source)),
-                Err(ours) => self.state = State::Failed(ours),
-            },
+
+            // Only our own buffer has a place for the byte past the limit.
+            let size = stream.origin.buffer_size(self.meter.used());
+            let fit = self.meter.fit(direct.len().min(stream.origin.max_output()));
+            let is_direct = fit > 0 && direct.len() >= size.min(LARGE_READ);
+            let space = match is_direct {
+                true => &mut direct[..fit],
+                false => self.output.space(self.meter.fit(size - 1) + 1),
+            };
+            let written = match stream.step(input.data(), space, &self.decoding) {
+                Ok(progress) => {
+                    input.consume(progress.read);
+                    progress.written
+                }
+                Err(error) => {
+                    self.state = State::Failed(error);
+                    break;
+                }
+            };
+            if written > 0 && is_direct {
+                return Poll::Ready(Ok(consume(&mut self.meter, written)));
+            } else if written > 0 {
+                self.output.fill(written);
+                return Poll::Ready(Ok(0));
+            }
         }
-        Poll::Ready(self.status())
+        self.output = Buffer::default();
+        Poll::Ready(self.status().map(|()| 0))
     }
 }
 

@@ -2,15 +2,21 @@
 
 mod caps;
 mod cost;
+#[cfg(feature = "futures-io")]
+mod detection;
 mod headers;
 mod layer;
 mod lenient;
 mod neighbours;
 #[cfg(feature = "futures-io")]
 mod reader;
+#[cfg(feature = "futures-io")]
+mod slices;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;
+#[cfg(feature = "futures-io")]
+mod windows;
 
 use body_limit::decode::{Coding, DecodedBody, Decoding};
 use body_limit::{BodyTooLarge, Cap, Error, Limit};

@@ -1,7 +1,7 @@
 //! `DecodedReader`, through each of the traits that it implements.
 
 use std::collections::VecDeque;
-use std::io::{self, BufRead, ErrorKind, Read, Write};
+use std::io::{self, BufRead, ErrorKind, Read};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -18,7 +18,7 @@ use crate::support::script::{Script, Step, data, failure, run, split};
 use crate::support::{KIB, MIB, for_seeds, pattern};
 use crate::{all_codings, encoded};
 
-fn coding(format: Format) -> Coding {
+pub fn coding(format: Format) -> Coding {
     match format {
         Format::Gzip => Coding::Gzip,
         Format::Zlib | Format::BareDeflate => Coding::Deflate,
@@ -28,7 +28,7 @@ fn coding(format: Format) -> Coding {
 }
 
 /// A reader that plays its steps in order. When blocking, it waits with each retryable error in turn.
-struct Source(VecDeque<Step>);
+pub struct Source(pub VecDeque<Step>);
 
 impl Read for Source {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
@@ -47,7 +47,7 @@ impl Read for Source {
     }
 }
 
-fn is_retryable(error: &io::Error) -> bool {
+pub fn is_retryable(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
 }
 
@@ -79,7 +79,7 @@ type Reader = DecodedReader<Source>;
 type Way = fn(&mut Reader, &mut [u8]) -> io::Result<usize>;
 
 /// One read, by each trait.
-const WAYS: [Way; 6] = [
+pub const WAYS: [Way; 6] = [
     Read::read,
     |reader, buf| {
         let len = reader.fill_buf()?.read(buf)?;
@@ -101,12 +101,12 @@ const WAYS: [Way; 6] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Fault {
+pub enum Fault {
     Over(Cap),
     Bad(Corrupt),
 }
 
-fn fault(error: &(dyn std::error::Error + 'static)) -> Fault {
+pub fn fault(error: &(dyn std::error::Error + 'static)) -> Fault {
     match Error::find(error) {
         Some(Error::TooLarge(error)) => Fault::Over(error.cap()),
         Some(Error::Corrupt(fault)) => Fault::Bad(fault),
@@ -115,7 +115,7 @@ fn fault(error: &(dyn std::error::Error + 'static)) -> Fault {
 }
 
 /// Reads to the end in each way, which must all agree, and checks the kind and repetition of an error.
-fn read_all(make: impl Fn() -> Reader, buffer: usize) -> Result<Vec<u8>, Fault> {
+pub fn read_all(make: impl Fn() -> Reader, buffer: usize) -> Result<Vec<u8>, Fault> {
     let results = WAYS.map(|read| {
         let (mut reader, mut all, mut buf) = (make(), Vec::new(), vec![0; buffer]);
         let error = loop {
@@ -152,12 +152,16 @@ fn read_all(make: impl Fn() -> Reader, buffer: usize) -> Result<Vec<u8>, Fault> 
     results.into_iter().next().unwrap()
 }
 
-fn reader(format: Format, steps: &[Step], limit: impl Into<Limit>) -> Reader {
+pub fn reader(format: Format, steps: &[Step], limit: impl Into<Limit>) -> Reader {
     DecodedReader::new(Source(steps.to_vec().into()), coding(format), limit)
 }
 
 /// The result for `stream`, which must be the same if it comes whole and if it comes a byte at a time.
-fn read(format: Format, stream: &[u8], limit: impl Into<Limit> + Copy) -> Result<Vec<u8>, Fault> {
+pub fn read(
+    format: Format,
+    stream: &[u8],
+    limit: impl Into<Limit> + Copy,
+) -> Result<Vec<u8>, Fault> {
     let bytes: Vec<Step> = stream.chunks(1).map(data).collect();
     let whole = read_all(|| reader(format, &[data(stream)], limit), 999);
     assert_eq!(
@@ -203,12 +207,16 @@ fn damaged_input_has_the_same_result_as_in_a_body_however_it_is_split() {
                 3 => stream.extend([rng.u8(1..), rng.u8(..)]),
                 _ => stream[at % 12] = rng.u8(..),
             }
-            // A file may have a larger window than a body only if its limit is over 8 MiB.
             let (limit, ratio) = (Limit::mib(8), rng.u32(1..100));
             let request = encoded(format.header(), Script::new(split(rng, &stream)));
             let body =
                 DecodedBody::from_request(request, limit, all_codings(limit).max_ratio(ratio));
             let expected = run(body.unwrap().into_body().bytes());
+            // A file may declare a larger zstd window than a body.
+            let is_window = |error: &Error| fault(error) == Fault::Over(Cap::Window);
+            if format == Format::Zstd && expected.as_ref().is_err_and(is_window) {
+                continue;
+            }
             let steps = split(rng, &stream);
             let result = read_all(|| reader(format, &steps, limit).max_ratio(ratio), 999);
             assert_eq!(
@@ -368,41 +376,48 @@ fn a_bomb_is_stopped_early_by_the_ratio() {
 }
 
 #[test]
-fn a_zstd_window_may_be_as_large_as_the_limit_within_fixed_bounds() {
-    // The byte that asks for a window of `mib`, which must have at most four significant bits.
-    let frame = |mib: u8| {
-        let log = mib.ilog2() as u8;
-        let window = ((log + 10) << 3) + ((mib >> (log - 3)) & 7);
-        [&b"\x28\xb5\x2f\xfd\0"[..], &[window], b"\x11\0\0hi"].concat()
-    };
-    for (limit, largest, next) in [
-        (Limit::bytes(4), 8, 9),
-        (Limit::mib(20), 20, 22),
-        (Limit::mib(21), 20, 22),
-        (Limit::mib(32), 32, 36),
-        (Limit::UNLIMITED, 128, 144),
+fn a_file_with_a_wrong_checksum_gives_all_of_its_data_first() {
+    let input = pattern(700 * KIB);
+    for (format, from_end) in [
+        (Format::Gzip, 5),
+        (Format::Gzip, 1),
+        (Format::Zlib, 1),
+        (Format::Zstd, 1),
     ] {
-        let after_another = |mib| read(Format::Zstd, &[frame(8), frame(mib)].concat(), limit);
-        assert_eq!(after_another(largest).unwrap(), b"hihi", "{limit}");
-        assert_eq!(
-            after_another(next),
-            Err(Fault::Over(Cap::Window)),
-            "{limit}"
-        );
+        for_seeds(6, |rng| {
+            let input = &input[..[2, 4 * KIB, input.len()][rng.usize(..3)]];
+            let mut stream = format.compress(input);
+            let at = stream.len() - from_end;
+            stream[at] ^= 1;
+            let steps = [vec![data(&stream)], split(rng, &stream)];
+            for (read, steps) in WAYS.into_iter().zip(steps.iter().cycle()) {
+                let mut reader = reader(format, steps, input.len() as u64);
+                let (mut all, mut buf) = (Vec::new(), vec![0; [999, MIB][rng.usize(..2)]]);
+                let error = loop {
+                    match read(&mut reader, &mut buf) {
+                        Ok(0) => panic!("{format:?} ended"),
+                        Ok(len) => all.extend_from_slice(&buf[..len]),
+                        Err(error) if is_retryable(&error) => {}
+                        Err(error) => break error,
+                    }
+                };
+                assert_eq!(fault(&error), Fault::Bad(Corrupt::Invalid));
+                assert!(all == input, "{format:?}: {}", all.len());
+            }
+        });
     }
+}
 
-    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
-    encoder.window_log(25).unwrap();
-    encoder
-        .write_all(b"hi")
-        .and_then(|()| encoder.flush())
-        .unwrap();
-    let stream = encoder.finish().unwrap();
-    assert_eq!(read(Format::Zstd, &stream, Limit::mib(32)).unwrap(), b"hi");
-    assert_eq!(
-        read(Format::Zstd, &stream, Limit::mib(31)),
-        Err(Fault::Over(Cap::Window))
-    );
+#[test]
+fn a_large_read_is_decoded_straight_into_the_callers_buffer() {
+    let stream = Format::Gzip.compress(&pattern(2 * MIB));
+    let mut buf = vec![0; 64 * KIB];
+    let ((), heap) = measure(|| {
+        let mut reader = DecodedReader::new(&stream[..], Coding::Gzip, Limit::mib(8));
+        while reader.read(&mut buf).unwrap() > 0 {}
+        assert_eq!(reader.used(), 2 * MIB as u64);
+    });
+    assert!(heap.peak < 128 * KIB, "{heap:?}");
 }
 
 #[test]

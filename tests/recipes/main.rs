@@ -3,6 +3,7 @@
 mod archive;
 mod blocking;
 mod compressed;
+mod embedded_stream;
 mod fetch;
 mod hyper_service;
 mod proxy;

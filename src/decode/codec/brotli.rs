@@ -26,14 +26,9 @@ pub(super) struct Brotli {
 impl Brotli {
     pub(super) fn new(limit: Limit) -> Self {
         let heap = StandardAlloc::default;
-        // `new`, unlike `new_strict`, accepts large windows.
-        let mut state = State::new_strict(heap(), heap(), heap());
-        // Allocate the whole window at once. Growing it in steps would hold the old window beside the
-        // new one, which is 1.5 times the maximum. A body of a single block still gets a window of
-        // only its own size.
-        state.set_initial_ring_buffer_size(u32::MAX);
         Self {
-            state,
+            // `new`, unlike `new_strict`, accepts large windows.
+            state: State::new_strict(heap(), heap(), heap()),
             complete: false,
             limit: Some(limit),
             reach: Limit::UNLIMITED,
@@ -41,16 +36,26 @@ impl Brotli {
     }
 
     /// Rewrites the stream's first byte, so that it asks for no larger a window than `limit` bytes of
-    /// output can use.
+    /// output can use. It also chooses how that window is allocated.
     ///
-    /// The decoder allocates and fills the whole window before it gives any output. Until the output
-    /// is within 16 bytes of the window's size, that size has no effect on it (RFC 7932 §9.1).
+    /// The decoder can fill the whole window before it gives any output. Until the output is within
+    /// 16 bytes of the window's size, that size has no effect on it (RFC 7932 §9.1).
     fn narrow_window(&mut self, first: u8, limit: Limit) -> u8 {
         // A low bit of 1 and three bits that hold `n` mean a window of 2^(17 + n) bytes. Where `n`
         // is 0, or the low bit is, the window is at most 128 KiB.
         let asked = if first & 1 == 1 { (first >> 1) & 7 } else { 0 };
-        let reach = |n: u8| Limit::bytes((1 << (17 + n)) - 16);
-        match (1..asked).find(|&n| reach(n) >= limit) {
+        let size = |n: u8| -> u64 { 1 << (17 + n) };
+        let reach = |n: u8| Limit::bytes(size(n) - 16);
+        let narrowed: Option<u8> = (1..asked).find(|&n| reach(n) >= limit);
+
+        // The window grows as the output needs it, which is much faster for a small stream. But the
+        // last step holds the old half beside the whole. If that would be over the documented bound,
+        // allocate it all at once. A stream of a single block still gets a window of only its own size.
+        let bound = limit.as_u64().saturating_mul(2).max(256 * 1024);
+        if size(narrowed.unwrap_or(asked)) * 3 / 2 > bound {
+            self.state.set_initial_ring_buffer_size(u32::MAX);
+        }
+        match narrowed {
             Some(n) => {
                 self.reach = reach(n);
                 (first & !0b1110) | (n << 1)
@@ -76,7 +81,12 @@ impl Brotli {
 }
 
 impl Codec for Brotli {
-    fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error> {
+    fn decode(
+        &mut self,
+        input: &[u8],
+        output: &mut [u8],
+        progress: &mut Progress,
+    ) -> Result<(), Error> {
         if self.complete {
             return past_the_end(input);
         }
@@ -88,7 +98,6 @@ impl Codec for Brotli {
             }
             _ => input,
         };
-        let mut progress = Progress::default();
         let result = BrotliDecompressStream(
             &mut input.len(),
             &mut progress.read,
@@ -112,7 +121,7 @@ impl Codec for Brotli {
             (BrotliResult::ResultSuccess, _) => self.complete = true,
             (BrotliResult::NeedsMoreInput | BrotliResult::NeedsMoreOutput, _) => {}
         }
-        Ok(progress)
+        Ok(())
     }
 
     fn is_complete(&self) -> bool {

@@ -18,18 +18,23 @@ pub(super) struct Gzip {
 }
 
 impl Codec for Gzip {
-    fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error> {
+    fn decode(
+        &mut self,
+        input: &[u8],
+        output: &mut [u8],
+        progress: &mut Progress,
+    ) -> Result<(), Error> {
         if self.complete && input.first() != Some(&GZIP_FIRST_BYTE) {
             return past_the_end(input);
         }
         let member = self
             .member
             .get_or_insert_with(|| Inflate::new(true, WINDOW_BITS + GZIP_WRAPPER));
-        let progress = inflate(member, input, output, &mut self.complete)?;
+        self.complete = inflate(member, input, output, progress)?;
         if self.complete {
             self.member = None;
         }
-        Ok(progress)
+        Ok(())
     }
 
     fn is_complete(&self) -> bool {
@@ -44,7 +49,12 @@ pub(super) struct Deflate {
 }
 
 impl Codec for Deflate {
-    fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error> {
+    fn decode(
+        &mut self,
+        input: &[u8],
+        output: &mut [u8],
+        progress: &mut Progress,
+    ) -> Result<(), Error> {
         if self.complete {
             return past_the_end(input);
         }
@@ -54,7 +64,8 @@ impl Codec for Deflate {
         let stream = self
             .stream
             .get_or_insert_with(|| Inflate::new(wrapped(), WINDOW_BITS));
-        inflate(stream, input, output, &mut self.complete)
+        self.complete = inflate(stream, input, output, progress)?;
+        Ok(())
     }
 
     fn is_complete(&self) -> bool {
@@ -62,19 +73,19 @@ impl Codec for Deflate {
     }
 }
 
+/// Returns whether the stream has ended.
 fn inflate(
     stream: &mut Inflate,
     input: &[u8],
     output: &mut [u8],
-    complete: &mut bool,
-) -> Result<Progress, Error> {
+    progress: &mut Progress,
+) -> Result<bool, Error> {
     let (read, written) = (stream.total_in(), stream.total_out());
-    let status: Status = stream
-        .decompress(input, output, InflateFlush::NoFlush)
-        .map_err(|_| Error::Corrupt(Corrupt::Invalid))?;
-    *complete = status == Status::StreamEnd;
-    Ok(Progress {
-        read: (stream.total_in() - read) as usize,
-        written: (stream.total_out() - written) as usize,
-    })
+    let result = stream.decompress(input, output, InflateFlush::NoFlush);
+    progress.read = (stream.total_in() - read) as usize;
+    progress.written = (stream.total_out() - written) as usize;
+    match result {
+        Ok(status) => Ok(status == Status::StreamEnd),
+        Err(_) => Err(Error::Corrupt(Corrupt::Invalid)),
+    }
 }

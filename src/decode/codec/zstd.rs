@@ -1,105 +1,162 @@
 //! The zstd codec.
 
-use zstd_safe::zstd_sys::ZSTD_ErrorCode::ZSTD_error_frameParameter_windowTooLarge;
-use zstd_safe::{DCtx, DParameter, ErrorCode, InBuffer, OutBuffer};
+use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer};
 
+use super::zstd_header::{self, Header};
 use super::{Codec, Progress, past_the_end};
-use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit};
+use crate::decode::origin::{DEFAULT_MAX_WINDOW, Origin};
+use crate::decode::signature::{Detected, detect};
+use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit, decode::Coding};
 
-/// A frame's window size is in its sixth byte.
-const UP_TO_WINDOW: usize = 6;
+/// The largest window that HTTP allows (RFC 9659).
+const MAX_WINDOW_IN_HTTP: Limit = Limit::mib(8);
+/// The largest window that zstd supports is 2 to this power.
+const MAX_WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
+/// The most output in one block. zstd decodes a whole block before it gives any of it.
+const MAX_BLOCK: u64 = 128 * 1024;
 
 pub(super) struct Zstd {
     context: DCtx<'static>,
-    max_window: Limit,
-    /// The first bytes of the current frame, up to its window size.
-    frame_start: Vec<u8>,
+    origin: Origin,
+    limit: Limit,
+    /// The start of the next frame, while its header is not complete. zstd has not seen it yet.
+    held: Vec<u8>,
     in_frame: bool,
     started: bool,
 }
 
 impl Zstd {
-    pub(super) fn new(max_window: Limit) -> Self {
+    pub(super) fn new(origin: Origin, limit: Limit) -> Self {
         let mut context = DCtx::create();
-        let log: u32 = max_window.as_u64().next_power_of_two().ilog2();
+        // zstd's own limit has to be a power of two, so `check_window` is used instead.
         context
-            .set_parameter(DParameter::WindowLogMax(log))
-            .expect("the window cap is within zstd's range");
+            .set_parameter(DParameter::WindowLogMax(MAX_WINDOW_LOG))
+            .expect("the window is within zstd's range");
         Self {
             context,
-            max_window,
-            frame_start: Vec::new(),
+            origin,
+            limit,
+            held: Vec::new(),
             in_frame: false,
             started: false,
         }
     }
 
-    /// zstd's own limit on the window has to be a power of two. This checks any other limit.
-    ///
-    /// A frame with the "single segment" flag has no window size, and uses the size of its output. If
-    /// that is too large, the limit on the output rejects it.
-    fn check_window(&mut self, input: &[u8]) -> Result<(), Error> {
-        const SINGLE_SEGMENT: u8 = 0x20;
-
-        if self.max_window.as_u64().is_power_of_two() {
+    /// Reads the header of the next frame, and gives it to zstd once it is complete.
+    fn start_frame(
+        &mut self,
+        input: &[u8],
+        output: &mut [u8],
+        progress: &mut Progress,
+    ) -> Result<(), Error> {
+        let mut held = std::mem::take(&mut self.held);
+        let held_len = held.len();
+        let start: &[u8] = if held.is_empty() {
+            input
+        } else {
+            held.extend(input.iter().take(zstd_header::MAX_LEN - held_len));
+            &held
+        };
+        let is_foreign = |bytes| detect([Coding::Zstd].into_iter(), bytes) == Detected::Nothing;
+        // This also rejects the formats from before zstd 1.0. Another crate's features can turn those
+        // on, and zstd does not limit their windows.
+        if is_foreign(start) {
+            return match self.started && is_foreign(&start[..1]) {
+                true => past_the_end(start),
+                false => Err(Error::Corrupt(Corrupt::Invalid)),
+            };
+        }
+        let Some(header) = Header::parse(start) else {
+            progress.read = input.len();
+            self.held = start.to_vec();
             return Ok(());
+        };
+        self.started = true;
+        if header.is_unsupported {
+            return Err(Error::Corrupt(Corrupt::Invalid));
         }
-        if !self.in_frame {
-            self.frame_start.clear();
+
+        let narrowed: Option<Vec<u8>> = self.check_window(&header)?;
+        // Given a whole frame and space for its stated size, zstd decodes straight into that space and
+        // allocates no window. It then lets the data refer to output that a window would have lost, so
+        // this is only for a frame whose window holds all of it. It also checks less in other small ways,
+        // so it is not for a stream, whose result must not depend on how the input was split.
+        let fits = |size: u64| size <= header.window && size < output.len() as u64;
+        if self.origin == Origin::Slice
+            && narrowed.is_none()
+            && header.stated_size.is_some_and(fits)
+        {
+            return self.call(input, output, progress);
         }
-        let missing = UP_TO_WINDOW - self.frame_start.len();
-        self.frame_start.extend(input.iter().take(missing));
-        if let [0x28, 0xb5, 0x2f, 0xfd, flags, window] = self.frame_start[..] {
-            // Five bits of exponent, and three of eighths to add (RFC 8878 §3.1.1.1.2).
-            let size = (8 + u64::from(window & 7)) << (7 + (window >> 3));
-            if flags & SINGLE_SEGMENT == 0 && size > self.max_window.as_u64() {
-                return Err(self.window_error());
-            }
-        }
+        let bytes: &[u8] = narrowed.as_deref().unwrap_or(header.bytes);
+        self.call(bytes, &mut [], progress)?;
+        progress.read = header.bytes.len() - held_len;
         Ok(())
     }
 
-    fn window_error(&self) -> Error {
-        BodyTooLarge::new(self.max_window, Cap::Window).into()
+    /// Fails if the frame's window is too large. Returns a new header if the window can be made smaller.
+    fn check_window(&self, header: &Header<'_>) -> Result<Option<Vec<u8>>, Error> {
+        // No data can refer further back than the start of its frame's output.
+        let most_output = header
+            .stated_size
+            .unwrap_or(u64::MAX)
+            .min(self.limit.as_u64());
+        let (max_window, usable) = match self.origin {
+            Origin::Body => (MAX_WINDOW_IN_HTTP, u64::MAX),
+            Origin::File { max_window } => (max_window, most_output),
+            Origin::Slice => (DEFAULT_MAX_WINDOW, most_output),
+        };
+        let supported = Limit::bytes(1 << MAX_WINDOW_LOG);
+        let max_window = max_window.min(supported);
+        if header.window.min(usable) > max_window.as_u64() {
+            return Err(BodyTooLarge::new(max_window, Cap::Window).into());
+        }
+        // The block that crosses the limit must decode too, or it would be reported as corrupt.
+        Ok(header.narrowed(usable.saturating_add(MAX_BLOCK).min(supported.as_u64())))
     }
 
-    fn error(&self, code: ErrorCode) -> Error {
-        // zstd returns its error codes negated.
-        if code.wrapping_neg() == ZSTD_error_frameParameter_windowTooLarge as usize {
-            return self.window_error();
-        }
-        Error::Corrupt(Corrupt::Invalid)
+    /// Calls zstd once, and adds what it did to `progress`.
+    fn call(
+        &mut self,
+        input: &[u8],
+        output: &mut [u8],
+        progress: &mut Progress,
+    ) -> Result<(), Error> {
+        let (mut input, mut output) = (InBuffer::around(input), OutBuffer::around(output));
+        let expected: usize = self
+            .context
+            .decompress_stream(&mut output, &mut input)
+            .map_err(|_| Error::Corrupt(Corrupt::Invalid))?;
+        self.in_frame = expected != 0;
+        progress.read += input.pos();
+        progress.written += output.pos();
+        Ok(())
     }
 }
 
 impl Codec for Zstd {
-    fn decode(&mut self, input: &[u8], output: &mut [u8]) -> Result<Progress, Error> {
-        let mut input = InBuffer::around(match input {
-            _ if self.in_frame => input,
-            // This byte starts a standard or a skippable frame, and we pass it alone. If zstd gets a whole
-            // frame at once it skips its window check, so the result would depend on how the input was
-            // split.
-            [0x28 | 0x50..=0x5f, ..] => &input[..1],
-            _ if self.started => return past_the_end(input),
-            // This also rejects the formats from before zstd 1.0. Another crate's features can turn
-            // those on, and zstd does not limit their windows.
-            _ => return Err(Error::Corrupt(Corrupt::Invalid)),
-        });
-        self.check_window(input.src)?;
-        let mut output = OutBuffer::around(output);
-        let expected: usize = self
-            .context
-            .decompress_stream(&mut output, &mut input)
-            .map_err(|code| self.error(code))?;
-        self.in_frame = expected != 0;
-        self.started = true;
-        Ok(Progress {
-            read: input.pos(),
-            written: output.pos(),
-        })
+    fn decode(
+        &mut self,
+        input: &[u8],
+        output: &mut [u8],
+        progress: &mut Progress,
+    ) -> Result<(), Error> {
+        if !self.in_frame {
+            self.start_frame(input, output, progress)?;
+        }
+        // When zstd fails, it does not say what it wrote in that call. So each call either takes input,
+        // which stops after one block because it has no space, or gives output, which cannot fail.
+        while self.in_frame {
+            self.call(&[], &mut output[progress.written..], progress)?;
+            if !self.in_frame || progress.written == output.len() || progress.read == input.len() {
+                break;
+            }
+            self.call(&input[progress.read..], &mut [], progress)?;
+        }
+        Ok(())
     }
 
     fn is_complete(&self) -> bool {
-        self.started && !self.in_frame
+        self.started && !self.in_frame && self.held.is_empty()
     }
 }

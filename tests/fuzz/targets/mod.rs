@@ -40,6 +40,8 @@ targets! {
     records::boundary, ["; boundary=edge", "+x;a=\"b;\"; BOUNDARY=\"a b\"", "; boundary*=a;boundary=b"];
     decoding::decoder, decoding::streams();
     decoding::reader, decoding::streams();
+    decoding::slice, decoding::streams();
+    decoding::detect, decoding::files();
     parsing::json, parsing::JSON;
     parsing::form, ["n=5&x=1.5&list=1&list=2&kind=A&text=a+%C3%A9\r\n", "kind=&x=inf&flag=on&n="];
 }
