@@ -21,13 +21,14 @@ use work::support::{KIB, MIB, pattern};
 use work::{decoding, size, table, wanted};
 
 fn main() {
-    let sections: [(&str, fn()); 6] = [
+    let sections: [(&str, fn()); 7] = [
         ("tiny", collect),
         ("read", read),
         ("records", records),
         ("json", json),
         ("decode", decode),
         ("gunzip", gunzip),
+        ("files", files),
     ];
     for (name, section) in sections {
         if wanted(name) {
@@ -247,4 +248,34 @@ fn gunzip() {
         )
     });
     println!("| {memory:.2} | {disk:.2} |");
+}
+
+fn files() {
+    table(
+        "Decompressing JSON lines with a new decoder each time: our time over the peer's",
+        &[
+            "Ours",
+            "Peer",
+            "200 bytes",
+            "2 KiB",
+            "20 KiB",
+            "1 MiB",
+            "16 MiB",
+        ],
+    );
+    let inputs = [200, 2 * KIB, 20 * KIB, MIB, 16 * MIB].map(decoding::json_lines);
+    let mut buf: Vec<u8> = vec![0; 64 * KIB];
+    let buf = std::cell::RefCell::new(&mut buf[..]);
+    for case in work::files::CASES {
+        print!("| {} | {} |", case.ours.0, case.peer.0);
+        for input in &inputs {
+            let stream: Vec<u8> = (case.compress)(input);
+            let run = |work: work::files::Work| {
+                let len: usize = work(black_box(&stream), input.len(), &mut buf.borrow_mut());
+                assert_eq!(len, input.len());
+            };
+            print!(" {:.2} |", ratio(|| run(case.peer.1), || run(case.ours.1)));
+        }
+        println!();
+    }
 }

@@ -22,6 +22,10 @@ pub const FORMATS: [Format; 4] = [Format::Gzip, Format::Zlib, Format::Brotli, Fo
 
 /// `len` bytes of seeded JSON records, compressed.
 pub fn json(format: Format, len: usize) -> Bytes {
+    format.compress(&json_lines(len)).into()
+}
+
+pub fn json_lines(len: usize) -> Vec<u8> {
     let mut rng: fastrand::Rng = fastrand::Rng::with_seed(1);
     let mut text: String = String::new();
     while text.len() < len {
@@ -29,7 +33,7 @@ pub fn json(format: Format, len: usize) -> Bytes {
         let (id, score, active) = (rng.u32(..1_000_000), rng.f32(), rng.bool());
         writeln!(text, r#"{{"id":{id},"name":"{name}","email":"{name}@example.com","score":{score},"active":{active}}}"#).unwrap();
     }
-    format.compress(&text.as_bytes()[..len]).into()
+    text.as_bytes()[..len].to_vec()
 }
 
 fn request(format: Format, stream: &Bytes) -> Request<Frames> {

@@ -3,6 +3,7 @@
 
 pub mod bodies;
 pub mod decoding;
+pub mod files;
 pub mod records;
 pub mod requests;
 pub mod scripted;

@@ -2,7 +2,7 @@
 
 use crate::Limit;
 
-/// The size at which a buffer for input or output starts.
+/// The size at which an output buffer starts.
 pub(super) const MIN_BUFFER: usize = 4 * 1024;
 /// The most memory that a zstd window takes unless the user allows more. The zstd program has the same default.
 pub(super) const DEFAULT_MAX_WINDOW: Limit = Limit::mib(128);

@@ -4,7 +4,7 @@ use std::task::{Context, Poll, ready};
 use std::{fmt, io};
 
 use super::buffer::Buffer;
-use super::origin::{DEFAULT_MAX_WINDOW, MIN_BUFFER, Origin};
+use super::origin::{DEFAULT_MAX_WINDOW, Origin};
 use super::signature::{self, Detected};
 use super::stream::Stream;
 use super::{Coding, Decoding};
@@ -12,7 +12,8 @@ use crate::io::reader::{consume, show};
 use crate::meter::Meter;
 use crate::{Cap, Error, Limit};
 
-/// The most that is read from the source at once.
+/// The most that is read from the source at first, and the most that is ever read at once.
+const FIRST_READ: usize = 16 * 1024;
 const MAX_READ: usize = 64 * 1024;
 /// A caller's buffer of this size is always written to directly. For a smaller one, larger calls of the
 /// codec save more time than the copy from our own buffer takes.
@@ -133,7 +134,7 @@ impl Reading {
             if *is_detecting || !stream.can_step(input.data()) {
                 // The buffer grows while the source's reads are large. An error from the source leaves
                 // the stream as it was, so the caller may try again.
-                let size = (input.filled() * 4).clamp(MIN_BUFFER, MAX_READ);
+                let size = (input.filled() * 4).clamp(FIRST_READ, MAX_READ);
                 let len = ready!(read(cx, input.space(size)))?;
                 input.fill(len);
                 if *is_detecting {
