@@ -82,8 +82,9 @@ fn inflate(
 ) -> Result<bool, Error> {
     let (read, written) = (stream.total_in(), stream.total_out());
     let result = stream.decompress(input, output, InflateFlush::NoFlush);
-    progress.read = (stream.total_in() - read) as usize;
-    progress.written = (stream.total_out() - written) as usize;
+    // In early versions of zlib-rs, the totals have 32 bits on some targets. One call never takes more.
+    progress.read = stream.total_in().wrapping_sub(read) as u32 as usize;
+    progress.written = stream.total_out().wrapping_sub(written) as u32 as usize;
     match result {
         Ok(status) => Ok(status == Status::StreamEnd),
         Err(_) => Err(Error::Corrupt(Corrupt::Invalid)),
