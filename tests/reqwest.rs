@@ -1,5 +1,7 @@
 //! Response limits for reqwest, against real servers. `reqwest_0_12.rs` runs them again on 0.12.
 
+#[path = "reqwest/decoding.rs"]
+mod decoding;
 #[path = "reqwest/one_call.rs"]
 mod one_call;
 mod support;
@@ -204,6 +206,46 @@ async fn the_answer_to_head_is_not_refused() {
     }
 }
 
+/// Replaces the body with a stream that has no size hint, as middleware does to watch the bytes.
+fn in_a_stream(response: Response) -> Response {
+    let response = http::Response::from(response);
+    let stream = http_body_util::BodyDataStream::new;
+    response
+        .map(|body| reqwest::Body::wrap_stream(stream(body)))
+        .into()
+}
+
+#[tokio::test]
+async fn the_response_to_head_passes_after_middleware_has_wrapped_its_body() {
+    let address = serve_axum(Router::new().fallback("x".repeat(5000))).await;
+    let url = format!("http://{address}");
+    for client in [Client::new(), http2()] {
+        let head = async || in_a_stream(client.head(&url).send().await.unwrap());
+        let buffered = head().await.buffer(100).await.unwrap();
+        assert_eq!(buffered.headers()["content-length"], "5000");
+        assert_eq!(head().await.bytes_limited(100).await.unwrap(), "");
+        assert_eq!(head().await.limit(100).unwrap().text().await.unwrap(), "");
+
+        let get = in_a_stream(client.get(&url).send().await.unwrap());
+        assert_eq!(get.limit(100).unwrap_err().declared(), Some(5000));
+    }
+}
+
+#[tokio::test]
+async fn a_body_that_reqwest_cannot_decompress_is_a_body_error() {
+    let url = serve_raw(
+        format!("{OK}Content-Encoding: gzip\r\n\r\nthis is not gzip"),
+        "",
+    )
+    .await;
+    let error = get(&url).await.bytes_limited(99).await.unwrap_err();
+    let own = error.downcast::<reqwest::Error>().unwrap();
+    assert!(own.is_body() && !own.is_timeout());
+    // The manual's way to keep a query out of a message.
+    assert!(own.to_string().contains("?query"));
+    assert!(!format!("{0} {0:?}", own.without_url()).contains("query"));
+}
+
 #[test]
 fn buffering_tiny_frames_costs_their_size() {
     let response = Response::from(http::Response::new(reqwest::Body::wrap(Frames::new(
@@ -351,10 +393,29 @@ fn a_response_with_a_read_timeout_can_be_refused_outside_its_runtime() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let response = runtime.block_on(async {
         let client = Client::builder().read_timeout(std::time::Duration::from_secs(60));
-        let [url, ..] = framings("0123456789").await;
-        client.build().unwrap().get(url).send().await.unwrap()
+        let client = client.http2_prior_knowledge().build().unwrap();
+        let address = serve_axum(Router::new().fallback("0123456789")).await;
+        client
+            .get(format!("http://{address}"))
+            .send()
+            .await
+            .unwrap()
     });
-    assert_eq!(response.limit(9).unwrap_err().declared(), Some(10));
+    // A panic in the poll would be caught and give the same error, so see that the poll returns.
+    let (polled, polls) = std::sync::mpsc::channel();
+    let response = http::Response::from(response).map(|mut body| {
+        let frames = futures_util::stream::poll_fn(move |cx| {
+            let next = http_body::Body::poll_frame(std::pin::Pin::new(&mut body), cx);
+            polled.send(()).unwrap();
+            next
+        });
+        reqwest::Body::wrap(http_body_util::StreamBody::new(frames))
+    });
+    assert_eq!(
+        Response::from(response).limit(9).unwrap_err().declared(),
+        Some(10)
+    );
+    assert_eq!(polls.try_iter().count(), 1);
 }
 
 #[test]

@@ -9,6 +9,7 @@
 //! | A file, or any other reader | [`DecodedReader::new`], with the file's [`Coding`] |
 //! | A file that may or may not be compressed | [`DecodedReader::detect`] |
 //! | One HTTP request or response | [`DecodedBody`], with a [`Decoding`] |
+//! | A response from reqwest | [`decode_limited`](crate::reqwest::ResponseExt::decode_limited), with a [`Decoding`] |
 //! | Every request to a server | The layer's [`decode`](crate::server::BodyLimitLayer::decode), with a [`Decoding`] |
 //!
 //! An HTTP body names its own coding in `Content-Encoding`. A [`Decoding`] says which codings you accept,

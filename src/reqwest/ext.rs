@@ -14,6 +14,8 @@ use tokio::runtime;
 use super::client::{self, Body, Response, ResponseBuilderExt};
 use crate::body::collect::collect;
 use crate::body::declared::response_meter;
+#[cfg(feature = "__decode")]
+use crate::decode::{DecodedBody, Decoding};
 use crate::{BodyTooLarge, Error, Limit, LimitedBody, Prefix, read_prefix};
 
 /// Adds methods with a size limit to reqwest's [`Response`].
@@ -24,6 +26,7 @@ use crate::{BodyTooLarge, Error, Limit, LimitedBody, Prefix, read_prefix};
 /// | The whole body, with its response, to call `json` or read the headers afterwards | [`buffer`](Self::buffer) |
 /// | A response that still streams, to save it to a file | [`limit`](Self::limit) |
 /// | The start of the body, without an error if there is more | [`prefix`](Self::prefix) |
+/// | A response that is decompressed under limits, to call any of the above on | [`decode_limited`](Self::decode_limited) |
 ///
 /// These methods limit only the size. They do not check the status, and they wait for as long as the
 /// server likes, so set one of reqwest's timeouts as well. A method that returns a response keeps its
@@ -62,7 +65,11 @@ pub trait ResponseExt: sealed::Sealed {
     ///
     /// Returns [`Error::Body`] if the download fails or times out. Call
     /// [`error.downcast::<reqwest::Error>()`](Error::downcast) to get reqwest's own error back, with
-    /// its URL and its `is_timeout()`.
+    /// its URL and its `is_timeout()`. That URL includes its query, so call `without_url` on the error
+    /// before you show it to anyone who must not see the query.
+    ///
+    /// If the response came from [`decode_limited`](Self::decode_limited), this also returns
+    /// [`Error::Corrupt`] for a body that cannot be decompressed.
     fn bytes_limited(
         self,
         limit: impl Into<Limit>,
@@ -117,11 +124,65 @@ pub trait ResponseExt: sealed::Sealed {
     ///
     /// # Panics
     ///
-    /// This can panic only in a program built with `panic = "abort"`, and only for an HTTP/2 response
-    /// that is over the limit, has a timeout, and has outlived its tokio runtime. Such a response is
-    /// polled once, to check that it has a body, and tokio's timer panics. With the default
-    /// `panic = "unwind"`, that panic is printed but caught, and the result is [`BodyTooLarge`].
+    /// This can panic only in a program built with `panic = "abort"`, and only for a response that is
+    /// over the limit, has a timeout, and has outlived its tokio runtime. If that response uses HTTP/2,
+    /// or middleware has replaced its body, it is polled once to check that it has a body, and tokio's
+    /// timer panics. With the default `panic = "unwind"`, that panic is printed but caught, and the result
+    /// is [`BodyTooLarge`].
     fn limit(self, limit: impl Into<Limit>) -> Result<Response, BodyTooLarge>;
+
+    /// Returns a response whose body is decompressed as its `Content-Encoding` says. The body still streams.
+    ///
+    /// `wire_limit` limits the bytes that the server sends. `decoding` says which codings to accept, and
+    /// limits the bytes after decompression. A body that is not compressed passes under both limits.
+    /// This method needs the `gzip`, `brotli` or `zstd` feature.
+    ///
+    /// ```
+    #[doc = example_imports!()]
+    /// use body_limit::decode::{Coding, Decoding};
+    ///
+    /// # #[cfg(feature = "gzip")]
+    /// async fn read_page(response: reqwest::Response) -> Result<String, Error> {
+    ///     let limit = Limit::mib(8);
+    ///     let decoding = Decoding::new([Coding::Gzip], limit);
+    ///     response.decode_limited(limit, decoding)?.text_limited(limit).await
+    /// }
+    /// ```
+    ///
+    /// Turn reqwest's own decompression off, and send `decoding.accept_encoding()` as the request's
+    /// `Accept-Encoding`, as [this recipe](crate::manual::clients#downloading-a-compressed-response) does.
+    /// If reqwest has already decompressed the body, both limits apply to reqwest's output, and
+    /// [the gaps in its decompression](crate::reqwest#when-reqwest-decompresses-the-response) remain.
+    ///
+    /// If the body is compressed, this removes the headers that describe the compressed bytes:
+    /// `Content-Encoding`, `Content-Length` and the digest headers. A 204, a 304 and the response to a
+    /// HEAD request have no body, so they are not rejected, whatever their headers say.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::TooLarge`] if the `Content-Length` is over a limit. Returns
+    /// [`Error::UnsupportedEncoding`] if `Content-Encoding` names a coding that `decoding` does not
+    /// accept, or names more than one.
+    ///
+    /// Other failures come when you read the body. [`bytes_limited`](Self::bytes_limited),
+    /// [`text_limited`](Self::text_limited) and [`buffer`](Self::buffer) return them as [`Error::TooLarge`]
+    /// or [`Error::Corrupt`], and [`BodyTooLarge::cap`] says which limit was exceeded. reqwest's own
+    /// methods return a `reqwest::Error`, in which [`Error::find`] finds them.
+    ///
+    /// # Panics
+    ///
+    /// Under `panic = "abort"`, it can panic instead of returning an error, in the same rare case as
+    /// [`limit`](Self::limit).
+    #[cfg(feature = "__decode")]
+    #[cfg_attr(
+        docsrs,
+        doc(cfg(any(feature = "gzip", feature = "brotli", feature = "zstd")))
+    )]
+    fn decode_limited(
+        self,
+        wire_limit: impl Into<Limit>,
+        decoding: Decoding,
+    ) -> Result<Response, Error>;
 
     /// Reads the first `limit` bytes of the body and drops the remainder, as [`read_prefix`] does.
     ///
@@ -185,6 +246,26 @@ impl ResponseExt for Response {
             .into())
     }
 
+    #[cfg(feature = "__decode")]
+    fn decode_limited(
+        self,
+        wire_limit: impl Into<Limit>,
+        decoding: Decoding,
+    ) -> Result<Response, Error> {
+        let wire_limit: Limit = wire_limit.into();
+        let (head, mut body) = into_http(self).into_parts();
+        // A failure would consume the response, so try a copy of its head first. That reads nothing.
+        let trial = http::Response::from_parts(head.clone(), &mut body);
+        let rejection: Option<Error> =
+            DecodedBody::from_response(trial, wire_limit, decoding).err();
+        let mut response = http::Response::from_parts(head, body);
+        if let Some(error) = rejection {
+            fail_unless_empty(&mut response, error)?;
+        }
+        let decoded = DecodedBody::from_response(response, wire_limit, decoding)?;
+        Ok(decoded.map(Body::wrap).into())
+    }
+
     fn prefix(self, limit: impl Into<Limit>) -> impl Future<Output = Result<Prefix, Error>> + Send {
         let name_url = naming_url(&self);
         let prefix = read_prefix(Body::from(self), limit.into());
@@ -241,19 +322,28 @@ fn limited(
     limit: Limit,
 ) -> Result<http::Response<LimitedBody<Body>>, BodyTooLarge> {
     if let Err(error) = response_meter(&response, limit) {
-        if response.version() < Version::HTTP_2 || !has_ended(response.body_mut()) {
-            return Err(error);
-        }
-        *response.body_mut() = Body::default();
+        fail_unless_empty(&mut response, error)?;
     }
     LimitedBody::from_response(response, limit)
 }
 
+/// Returns `error`, which the headers of `response` have caused, unless its body turns out to be empty.
+///
+/// The response to HEAD has the headers of a body that is not there. On HTTP/1, an exact size hint is true.
+/// But middleware that wraps the body in a stream loses the hint, and before hyper 1.13.1, the hint on
+/// HTTP/2 is the `Content-Length`. reqwest's wrappers can hide that such a body has already ended, so only
+/// a poll shows it.
+fn fail_unless_empty<E>(response: &mut http::Response<Body>, error: E) -> Result<(), E> {
+    let is_sized = response.body().size_hint().exact().is_some();
+    if (response.version() < Version::HTTP_2 && is_sized) || !has_ended(response.body_mut()) {
+        return Err(error);
+    }
+    *response.body_mut() = Body::default();
+    Ok(())
+}
+
 /// Polls `body` once to see if it is empty. That may consume a frame, so call this only for a body
 /// that would otherwise be rejected.
-///
-/// Before hyper 1.13.1, the body of an HTTP/2 response to HEAD has the `Content-Length` as its size
-/// hint. reqwest's wrappers can hide that this body has already ended, so only a poll shows it.
 fn has_ended(body: &mut Body) -> bool {
     // A read timeout panics if it is polled outside a runtime.
     let own = runtime::Handle::try_current().err();

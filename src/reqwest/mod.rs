@@ -12,7 +12,7 @@
 //! ```
 //!
 //! The [client recipes](crate::manual::clients) show how to tell "too large" from a timeout, how to
-//! download to a file, and how to limit reqwest's blocking client.
+//! download to a file, how to limit every response of a client, and how to limit reqwest's blocking client.
 //!
 //! # Which version of reqwest
 //!
@@ -43,7 +43,7 @@
 //! - You cannot limit how much memory its decoder uses.
 //!
 //! If you do not trust the server, turn reqwest's decompression off and decode with
-//! [`DecodedBody`](crate::decode::DecodedBody), as in
+//! [`decode_limited`](ResponseExt::decode_limited), as in
 //! [this recipe](crate::manual::clients#downloading-a-compressed-response).
 
 macro_rules! example_imports {
