@@ -11,6 +11,7 @@ mod responses;
 #[path = "../support/mod.rs"]
 mod support;
 mod to_file;
+mod whole_client;
 
 #[global_allocator]
 static HEAP: support::heap::Counting = support::heap::Counting;

@@ -1,6 +1,5 @@
 //! Downloading a compressed response, beside reqwest's own decompression.
 
-use body_limit::reqwest::ResponseExt;
 use body_limit::{BodyTooLarge, Cap, Corrupt, Error};
 
 use crate::responses::sized;
@@ -22,7 +21,7 @@ async fn gzipped(body: &[u8]) -> String {
 }
 
 async fn get(url: &str) -> Result<bytes::Bytes, BoxError> {
-    fetch(&client().unwrap(), url).await
+    Ok(fetch(&client().unwrap(), url).await?.into())
 }
 
 async fn cap_of(url: &str) -> Cap {

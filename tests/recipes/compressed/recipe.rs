@@ -1,7 +1,7 @@
 use std::time::Duration;
 
-use body_limit::decode::{Coding, DecodedBody, Decoding};
-use body_limit::{BoxError, Limit};
+use body_limit::decode::{Coding, Decoding};
+use body_limit::{BoxError, Limit, reqwest::ResponseExt};
 
 /// Builds a client that leaves responses compressed, whichever features reqwest has.
 fn client() -> reqwest::Result<reqwest::Client> {
@@ -9,12 +9,12 @@ fn client() -> reqwest::Result<reqwest::Client> {
     builder.no_gzip().no_deflate().no_brotli().no_zstd().build()
 }
 
-async fn fetch(client: &reqwest::Client, url: &str) -> Result<bytes::Bytes, BoxError> {
+async fn fetch(client: &reqwest::Client, url: &str) -> Result<String, BoxError> {
     // Accept gzip, and allow 8 MiB after decompression.
-    let decoding = Decoding::new([Coding::Gzip], Limit::mib(8));
+    let limit = Limit::mib(8);
+    let decoding = Decoding::new([Coding::Gzip], limit);
     let request = client.get(url).header("accept-encoding", decoding.accept_encoding());
-    let response = http::Response::from(request.send().await?.error_for_status()?);
-    // Allow 8 MiB before decompression too, since the server may send the body uncompressed.
-    let response = DecodedBody::from_response(response, Limit::mib(8), decoding)?;
-    Ok(response.into_body().bytes().await?)
+    let response = request.send().await?.error_for_status()?;
+    // Allow as much before decompression, since the server may send the body uncompressed.
+    Ok(response.decode_limited(limit, decoding)?.text_limited(limit).await?)
 }
