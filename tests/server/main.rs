@@ -9,8 +9,13 @@ mod compaction;
 mod drain_rules;
 mod early_answers;
 mod extractors;
+#[cfg(feature = "axum-serve")]
+mod graceful_shutdown;
 mod limit_with;
 mod linger;
+#[cfg(feature = "axum-serve")]
+mod linger_connections;
+mod linger_socket;
 mod loops;
 #[cfg(feature = "axum")]
 mod migration;

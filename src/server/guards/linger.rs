@@ -6,9 +6,11 @@ use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::task::Poll;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
+use bytes::Bytes;
+use http_body::Frame;
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use tokio::task::consume_budget;
@@ -118,6 +120,30 @@ impl Linger {
         len <= self.limit.as_u64()
     }
 
+    /// Returns a counter for the byte limit.
+    pub(super) fn meter(&self) -> Meter {
+        Meter::new(self.limit, Cap::Size)
+    }
+
+    /// Calls `read` until it returns `None` or one of the three limits is reached. `read` returns the
+    /// number of bytes that it discarded, and `meter` has counted any earlier ones.
+    ///
+    /// The result has no meaning. It is an `Option` only so that `?` can stop the loop.
+    pub(super) async fn discard(
+        self,
+        mut meter: Meter,
+        mut read: impl FnMut(&mut Context<'_>) -> Poll<Option<usize>>,
+    ) -> Option<()> {
+        let until_silent = async {
+            loop {
+                let len = timeout(self.idle_timeout, poll_fn(&mut read)).await;
+                meter.count(len.ok()??).ok()?;
+                consume_budget().await;
+            }
+        };
+        timeout(self.deadline, until_silent).await.ok()?
+    }
+
     /// Creates a drain task, which is not spawned yet, and the handle that controls it. Once the
     /// task has read `before_response` bytes, it pauses until the response has been sent.
     pub(crate) fn prepare(self, runtime: Handle, before_response: u64) -> (Drain, DrainTask) {
@@ -183,7 +209,7 @@ impl DrainTask {
     /// Drains `unread` until it ends, fails or reaches a limit. The result has no meaning. It is an
     /// `Option` only so that `?` can stop the task.
     async fn run(mut self, mut unread: Unread) -> Option<()> {
-        let mut meter = Meter::new(self.linger.limit, Cap::Size);
+        let mut meter = self.linger.meter();
         // Before the response, no time limit applies. The handler may take a long time, and giving
         // up on the upload meanwhile would cost the client its response.
         loop {
@@ -204,20 +230,14 @@ impl DrainTask {
             consume_budget().await;
         }
         // After the response, all three limits apply.
-        let until_silent = async {
-            loop {
-                let next = timeout(self.linger.idle_timeout, poll_fn(&mut unread.frames));
-                meter.count_frame(&next.await.ok()??.ok()?).ok()?;
-                consume_budget().await;
-            }
-        };
-        timeout(self.linger.deadline, until_silent).await.ok()?
+        let len = |frame: Frame<Bytes>| frame.data_ref().map_or(0, Bytes::len);
+        let read = |cx: &mut Context<'_>| (unread.frames)(cx).map(|next| next?.ok().map(len));
+        self.linger.discard(meter, read).await
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use http_body::Frame;
     use tokio::time::{Instant, interval, sleep};
 
     use super::*;
