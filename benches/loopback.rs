@@ -1,7 +1,7 @@
 //! A server's CPU time and peak memory over real connections. It reads `/proc`, so it needs Linux.
 //!
-//! Each server is a process with two worker threads, so that it has a heap of its own and no client's
-//! work is counted.
+//! Each server is a process, so that it has a heap of its own and no client's work is counted. It has
+//! two worker threads, or runs on its main thread alone.
 
 mod work;
 
@@ -32,35 +32,45 @@ const TINY: [usize; 2] = [KIB, KIB];
 const SMALL: [usize; 2] = [16 * KIB, 512 * KIB];
 const MIXED: [usize; 2] = [128 * KIB, 6 * MIB];
 const NEAR_LIMIT: [usize; 2] = [12 * MIB, LIMIT];
-/// The handler, the least and the most that is sent, and the number of clients.
-const WORK: [(&str, [usize; 2], usize); 8] = [
-    ("extract", TINY, 16),
-    ("stream", MIXED, 16),
-    ("extract", MIXED, 16),
-    ("buffer", MIXED, 16),
-    ("bytes", MIXED, 16),
-    ("bytes", MIXED, 1),
-    ("bytes", SMALL, 16),
-    ("bytes", NEAR_LIMIT, 16),
+/// The handler, the least and the most that is sent, the number of clients, and the server's threads.
+const WORK: [(&str, [usize; 2], usize, usize); 12] = [
+    ("extract", TINY, 16, 2),
+    ("stream", MIXED, 16, 2),
+    ("extract", MIXED, 16, 2),
+    ("buffer", MIXED, 16, 2),
+    ("bytes", MIXED, 16, 2),
+    ("bytes", MIXED, 1, 2),
+    ("bytes", SMALL, 16, 2),
+    ("bytes", NEAR_LIMIT, 16, 2),
+    // With one size on one thread, the allocator does the same for every request. If it returns the
+    // memory to the kernel, it does so every time.
+    ("bytes", [MIB; 2], 1, 1),
+    ("bytes", [3 * MIB; 2], 1, 1),
+    ("bytes", [5 * MIB; 2], 1, 1),
+    ("buffer", [3 * MIB; 2], 1, 1),
 ];
 /// One process can be lucky with its heap, so each row starts several.
 const STARTS: usize = 7;
 const ROUNDS: usize = 5;
 
 fn main() {
-    if let [_, flag, handler, limiter] = &std::env::args().collect::<Vec<String>>()[..] {
+    if let [_, flag, handler, limiter, threads] = &std::env::args().collect::<Vec<String>>()[..] {
         if flag == "--serve" {
-            return serve(app(handler, limiter));
+            return serve(app(handler, limiter), threads.parse().unwrap());
         }
     }
-    let is_wanted = |(handler, ..): &(&str, _, _)| wanted(handler) || wanted("loopback");
+    let is_wanted = |&(handler, .., threads): &(&str, _, _, usize)| {
+        wanted(handler) || wanted("loopback") || (threads == 1 && wanted("repeated"))
+    };
     if WORK.iter().any(is_wanted) {
         table(
-            "The server's CPU time / peak memory over the peer's (and the peer's µs a request)",
+            "The server's CPU time / peak memory over the peer's \
+             (the peer's µs a request; our page faults a request : the peer's)",
             &[
                 "Handler",
                 "Bodies",
                 "Clients",
+                "Threads",
                 "HTTP/1, declared",
                 "HTTP/1, chunked",
                 "HTTP/2, declared",
@@ -68,9 +78,9 @@ fn main() {
             ],
         );
     }
-    for (handler, sizes, clients) in WORK.into_iter().filter(is_wanted) {
+    for (handler, sizes, clients, threads) in WORK.into_iter().filter(is_wanted) {
         let [least, most] = sizes.map(size);
-        print!("| {handler} | {least} to {most} | {clients} |");
+        print!("| {handler} | {least} to {most} | {clients} | {threads} |");
         for version in VERSIONS {
             for sized in [true, false] {
                 let load = Load {
@@ -79,7 +89,7 @@ fn main() {
                     clients,
                     sized,
                 };
-                print!(" {} |", compare(handler, load));
+                print!(" {} |", compare(handler, threads, load));
             }
         }
         println!();
@@ -106,11 +116,12 @@ impl Load {
 }
 
 /// Gives fresh pairs of servers the same uploads in turns, and returns a table's cell.
-fn compare(handler: &str, load: Load) -> String {
+fn compare(handler: &str, threads: usize, load: Load) -> String {
     let (mut rng, source) = (fastrand::Rng::with_seed(1), Bytes::from(pattern(LIMIT)));
     let (mut times, mut peaks, mut micros) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut faults, mut requests): ([f64; 2], f64) = ([0.0; 2], 0.0);
     for _ in 0..STARTS {
-        let servers = ["peer", "ours"].map(|limiter| Server::start(handler, limiter));
+        let servers = ["peer", "ours"].map(|limiter| Server::start(handler, limiter, threads));
         runtime().block_on(async {
             let mut pools: Vec<Vec<Client>> = Vec::new();
             for server in &servers {
@@ -119,6 +130,7 @@ fn compare(handler: &str, load: Load) -> String {
             }
             for round in 0..=ROUNDS {
                 let (bodies, mut used) = (load.bodies(&mut rng, &source), [0.0; 2]);
+                let faults_before = servers.each_ref().map(Server::page_faults);
                 for turn in [round % 2, 1 - round % 2] {
                     let before = servers[turn].cpu_micros();
                     let clients = pools[turn].iter_mut().zip(&bodies);
@@ -128,7 +140,12 @@ fn compare(handler: &str, load: Load) -> String {
                 // The first only warms up.
                 if round > 0 {
                     times.push(used[1] / used[0]);
-                    micros.push(used[0] / bodies.concat().len() as f64);
+                    let count = bodies.concat().len() as f64;
+                    micros.push(used[0] / count);
+                    requests += count;
+                    for turn in 0..2 {
+                        faults[turn] += servers[turn].page_faults() - faults_before[turn];
+                    }
                 }
             }
         });
@@ -138,7 +155,8 @@ fn compare(handler: &str, load: Load) -> String {
         values.sort_by(f64::total_cmp);
         values[values.len() / 2]
     });
-    format!("{time:.2} / {peak:.2} ({micros:.0})")
+    let [peer, ours] = faults.map(|total| total / requests);
+    format!("{time:.2} / {peak:.2} ({micros:.0}; {ours:.0} : {peer:.0})")
 }
 
 async fn upload(client: &mut Client, bodies: &[Bytes], sized: bool) {
@@ -181,9 +199,18 @@ fn app(handler: &str, limiter: &str) -> Router {
 }
 
 /// Serves until it is killed, or for ten minutes.
-fn serve(app: Router) {
-    let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    let runtime = runtime.worker_threads(2).enable_all().build().unwrap();
+fn serve(app: Router, threads: usize) {
+    let runtime = match threads {
+        1 => runtime(),
+        _ => {
+            let mut builder = tokio::runtime::Builder::new_multi_thread();
+            builder
+                .worker_threads(threads)
+                .enable_all()
+                .build()
+                .unwrap()
+        }
+    };
     runtime.block_on(async {
         println!("{}", serve_axum(app).await);
         tokio::time::sleep(Duration::from_secs(600)).await;
@@ -196,9 +223,9 @@ struct Server {
 }
 
 impl Server {
-    fn start(handler: &str, limiter: &str) -> Self {
+    fn start(handler: &str, limiter: &str, threads: usize) -> Self {
         let mut process = Command::new(std::env::current_exe().unwrap())
-            .args(["--serve", handler, limiter])
+            .args(["--serve", handler, limiter, &threads.to_string()])
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();
@@ -215,6 +242,13 @@ impl Server {
         let threads = std::fs::read_dir(format!("/proc/{}/task", self.process.id())).unwrap();
         let nanos = threads.map(|it| number_after("", it.unwrap().path().join("schedstat")));
         nanos.sum::<f64>() / 1000.0
+    }
+
+    /// Returns the number of minor page faults, which is the eighth field after the process's name.
+    fn page_faults(&self) -> f64 {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.process.id())).unwrap();
+        let mut fields = stat.rsplit_once(')').unwrap().1.split_whitespace();
+        fields.nth(7).unwrap().parse().unwrap()
     }
 
     fn peak_kib(&self) -> f64 {

@@ -10,6 +10,7 @@
 //! A frame is either copied into a piece, or *adopted*: its allocation becomes a piece, and nothing
 //! is copied until the join.
 
+use std::hint::black_box;
 use std::mem;
 
 use bytes::{Buf, BufMut, Bytes};
@@ -25,6 +26,8 @@ const GROWTH: u64 = 4;
 /// The largest body that is kept in pieces. glibc maps new memory for every allocation that is
 /// larger than this, so a join would only raise the peak memory use.
 const LARGEST_JOIN: u64 = 32 * 1024 * 1024;
+/// The spare memory that glibc adds whenever its heap grows.
+const HEAP_PADDING: u64 = 128 * 1024;
 /// The smallest frame that is adopted. Adopting a smaller frame costs more than copying it.
 const WORTH_ADOPTING: usize = 8 * 1024;
 
@@ -178,7 +181,11 @@ impl Store {
     /// as a [candidate for adoption](Self::may_adopt). The result keeps at most twice its length
     /// allocated.
     pub(super) fn finish(&mut self, last: Option<impl Buf>) -> Bytes {
-        self.join(last.as_ref().map_or(0, Buf::remaining));
+        let additional: usize = last.as_ref().map_or(0, Buf::remaining);
+        if cfg!(all(target_os = "linux", target_env = "gnu")) && !self.pieces.is_empty() {
+            self.keep_memory_for_reuse(self.len() + additional as u64);
+        }
+        self.join(additional);
         if let Some(last) = last {
             self.buffer.put(last);
         }
@@ -189,6 +196,31 @@ impl Store {
             self.buffer.shrink_to_fit();
         }
         mem::take(&mut self.buffer).into()
+    }
+
+    /// Makes glibc keep this body's memory for the next body, by allocating one larger block and
+    /// freeing it untouched. `len` is the length that the pieces are about to be joined to.
+    ///
+    /// glibc returns the free space at the top of its heap to the kernel once that space is twice
+    /// the largest block that it has ever unmapped. The pieces and their joined copy are just over
+    /// twice that copy. So without a larger block, each body would give its memory back and the next
+    /// would fault it in again, which takes several times as long as collecting it.
+    fn keep_memory_for_reuse(&self, len: u64) {
+        let held = (self.pieces_capacity + self.buffer.capacity()) as u64;
+        // The block counts towards both bounds on memory, and so does the list of pieces.
+        let allowed = self.max_bytes.min(len * GROWTH);
+        let allowed = allowed.saturating_sub(held + len / 32);
+        // The block must be larger than everything else that is freed with it. Besides the pieces,
+        // that is the padding and the connection's buffers, whose size we can only guess.
+        let wanted = held + (len / 2).max(2 * HEAP_PADDING);
+        // glibc learns only from blocks that are somewhat under `LARGEST_JOIN`.
+        let block = wanted.min(allowed).min(LARGEST_JOIN - TRUSTED);
+        if len > TRUSTED && block > len {
+            // If there is no memory for the block, the body can do without it.
+            let mut unused: Vec<u8> = Vec::new();
+            let _ = unused.try_reserve_exact(block as usize);
+            black_box(unused);
+        }
     }
 }
 

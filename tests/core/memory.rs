@@ -176,9 +176,10 @@ fn a_body_far_under_its_limit_grows_no_large_buffer_and_its_frames_are_copied_on
     let usage = [true, false].map(frames).map(|body| {
         let (bytes, heap) = measure(|| run(LimitedBody::new(body, Limit::mib(16)).bytes()));
         assert!(bytes.unwrap() == pattern(MIB));
-        // The pieces, and the result at its exact size.
+        // The pieces, and the result at its exact size. With glibc, a block that is up to half as
+        // large again comes and goes before the result.
         assert!(
-            (2 * MIB..2 * MIB + 64 * KIB).contains(&heap.peak),
+            (2 * MIB..2 * MIB + MIB / 2 + 64 * KIB).contains(&heap.peak),
             "{heap:?}"
         );
         assert!((heap.live as usize) < MIB + 64, "{heap:?}");
