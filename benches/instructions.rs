@@ -78,6 +78,24 @@ fn main() {
                 paced / timed
             );
         }
+        table(
+            "Instructions a request to hyper with no layer of ours, and what each limiter adds",
+            &[
+                "No limiter",
+                "tower-http",
+                "`LimitedBody`",
+                "With `LingerSocket`",
+                "That / tower-http, in all",
+            ],
+        );
+        let limiters = ["none", "peer", "body", "body, socket"];
+        let [bare, peer, body, socket] = count_each("hyper", limiters, 2000);
+        let added = [peer, body, socket].map(|count| format!("{:+.0}", count - bare));
+        println!(
+            "| {bare:.0} | {} | {:.2} |",
+            added.join(" | "),
+            socket / peer
+        );
     }
 }
 

@@ -7,8 +7,8 @@ use std::time::Duration;
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use body_limit::axum::protect;
-use body_limit::server::{BodyLimitLayer, Budget, Pace};
-use body_limit::{BoxError, Limit};
+use body_limit::server::{BodyLimitLayer, Budget, Linger, Pace};
+use body_limit::{BoxError, Limit, LimitedBody};
 use bytes::Bytes;
 use http::{Request, Response};
 use http_body::Body;
@@ -17,6 +17,7 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tower::{Layer, Service, service_fn};
 use tower_http::limit::RequestBodyLimitLayer;
 use tower_http::timeout::RequestBodyTimeoutLayer;
@@ -28,6 +29,13 @@ pub async fn handle(
     request: Request<impl Body<Error: Debug>>,
 ) -> Result<Response<Full<Bytes>>, Infallible> {
     std::hint::black_box(request.into_body().collect().await.unwrap().to_bytes());
+    Ok(Response::new("ok".into()))
+}
+
+/// The same handler with `LimitedBody`, for a server that has no layer.
+async fn handle_limited(request: Request<Incoming>) -> Result<Response<Full<Bytes>>, Infallible> {
+    let request = LimitedBody::from_request(request, Limit::mib(1)).unwrap();
+    std::hint::black_box(request.into_body().bytes().await.unwrap());
     Ok(Response::new("ok".into()))
 }
 
@@ -51,6 +59,8 @@ pub fn posts(server: &str, limiter: &str, count: usize) {
         (_, "none") => drive(service_fn(handle), client),
         (_, "peer") => drive(peer.layer(service_fn(handle)), client),
         (_, "ours") => drive(ours.layer(service_fn(handle)), client),
+        (_, "body") => drive(service_fn(handle_limited), client),
+        (_, "body, socket") => drive(service_fn(handle_limited), Linger::new().socket(client)),
         (_, "peer, paced") => drive((peer, timeout).layer(service_fn(handle)), client),
         _ => drive(
             ours.pace(Pace::standard()).layer(service_fn(handle)),
@@ -91,13 +101,12 @@ fn head(framing: &str) -> String {
     )
 }
 
-fn drive<S, B>(service: S, mut client: Scripted)
+fn drive<S, B>(service: S, client: impl AsyncRead + AsyncWrite + Unpin)
 where
     S: Service<Request<Incoming>, Response = Response<B>, Error = Infallible> + Clone,
     B: Body<Data = Bytes, Error: Into<BoxError>> + 'static,
 {
     let service = TowerToHyperService::new(service);
-    let connection = http1::Builder::new().serve_connection(TokioIo::new(&mut client), service);
+    let connection = http1::Builder::new().serve_connection(TokioIo::new(client), service);
     super::runtime().block_on(connection).unwrap();
-    assert_eq!(client.answered, client.count);
 }

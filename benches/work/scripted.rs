@@ -13,9 +13,9 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 pub struct Scripted {
     packets: Vec<Bytes>,
     next_packet: usize,
-    pub count: usize,
+    count: usize,
     sent: usize,
-    pub answered: usize,
+    answered: usize,
     reader: Option<Waker>,
 }
 
@@ -29,6 +29,12 @@ impl Scripted {
             answered: 0,
             reader: None,
         }
+    }
+}
+
+impl Drop for Scripted {
+    fn drop(&mut self) {
+        assert_eq!(self.answered, self.count);
     }
 }
 
