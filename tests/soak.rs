@@ -1,4 +1,4 @@
-//! Hundreds of clients at once, good and bad, against one server on loopback.
+//! Hundreds of clients at once, good and bad, against a server on loopback.
 //!
 //! The long form: `cargo test --release --all-features --test soak -- --ignored --nocapture`
 
@@ -11,21 +11,29 @@ use std::time::{Duration, Instant};
 
 use axum::body::{Body, Bytes};
 use axum::{Router, routing};
+use body_limit::LimitedBody;
 use body_limit::decode::{Coding, Decoding};
-use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Pace};
+use body_limit::server::{BodyLimitLayer, Budget, BufferBodyLayer, Linger, Pace};
 use fastrand::Rng;
 use futures_util::future::{join_all, select_all};
 use futures_util::{StreamExt, stream};
 use http::Version;
+use hyper::server::conn::http1;
+use hyper_util::{rt::TokioIo, service::TowerToHyperService};
 use support::compress::Format;
-use support::net::{Client, VERSIONS, post, send, serve_axum, until, upload, with_header};
+use support::net::{Client, VERSIONS, accept, post, read_head, send, serve_axum, soon};
+use support::net::{until, upload, with_header};
 use support::script::{Frames, drain};
-use support::{KIB, pattern};
+use support::{KIB, MIB, pattern};
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
 use tokio::runtime::Runtime;
 use tokio::time::{sleep, timeout};
 
 const CLIENTS: u64 = 250;
 const LIMIT: usize = 128 * KIB;
+/// Sockets are counted for the whole process, so only one test runs at a time.
+static ALONE: Mutex<()> = Mutex::new(());
 
 #[test]
 fn short() {
@@ -36,6 +44,17 @@ fn short() {
 #[ignore = "takes up to five minutes"]
 fn long() {
     soak(2000, Duration::from_secs(300));
+}
+
+#[test]
+fn short_with_lingering_sockets() {
+    soak_sockets(4, Duration::from_secs(30));
+}
+
+#[test]
+#[ignore = "takes up to a minute"]
+fn long_with_lingering_sockets() {
+    soak_sockets(400, Duration::from_secs(60));
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -64,8 +83,6 @@ const KINDS: [(Kind, u16); 8] = [
 ];
 
 fn soak(rounds: usize, time: Duration) {
-    // Sockets are counted for the whole process.
-    static ALONE: Mutex<()> = Mutex::new(());
     let _alone = ALONE.lock().unwrap();
 
     let (server, clients) = (Runtime::new().unwrap(), Runtime::new().unwrap());
@@ -271,4 +288,66 @@ async fn request(mut client: Client, samples: &Samples, mut rng: Rng) -> (Kind, 
         assert_eq!(*response.unwrap().body(), fingerprint(&plain), "{kind:?}");
     }
     (kind, status)
+}
+
+/// Soaks a server that has `LimitedBody` and lingering sockets, and no layer.
+fn soak_sockets(rounds: usize, time: Duration) {
+    let _alone = ALONE.lock().unwrap();
+    let (server, clients) = (Runtime::new().unwrap(), Runtime::new().unwrap());
+    let app = Router::new().fallback(|body: Body| async {
+        LimitedBody::new(body, LIMIT as u64)
+            .bytes()
+            .await
+            .map(drop)
+            .map_err(|error| error.status())
+    });
+    let address = server.block_on(accept(move |socket| {
+        let io = TokioIo::new(Linger::new().socket(socket));
+        http1::Builder::new().serve_connection(io, TowerToHyperService::new(app.clone()))
+    }));
+    let idle = (server.metrics().num_alive_tasks(), sockets());
+
+    let (zeros, end) = (Bytes::from(vec![0; 8 * MIB]), Instant::now() + time);
+    let tasks = (0..CLIENTS).map(|seed| {
+        let (mut rng, zeros) = (Rng::with_seed(seed), zeros.clone());
+        clients.spawn(async move {
+            for _ in (0..rounds).take_while(|_| Instant::now() < end) {
+                write_then_read(address, &zeros, &mut rng).await;
+            }
+            // This connection stays open and silent, so only the idle timeout can end its lingering.
+            let mut silent = TcpStream::connect(address).await.unwrap();
+            silent.write_all(b"not HTTP\r\n\r\n").await.unwrap();
+            assert!(read_head(&mut silent).await.starts_with("HTTP/1.1 400"));
+            silent
+        })
+    });
+    let silent = clients.block_on(join_all(tasks));
+    let silent: Vec<TcpStream> = silent.into_iter().map(Result::unwrap).collect();
+    let expected = (idle.0, idle.1.map(|count| count + silent.len()));
+    clients.block_on(until(|| {
+        (server.metrics().num_alive_tasks(), sockets()) == expected
+    }));
+}
+
+/// Writes a whole request before it reads the response, or leaves halfway through.
+async fn write_then_read(address: SocketAddr, zeros: &[u8], rng: &mut Rng) {
+    let most = rng.choice([LIMIT, 4 * LIMIT, zeros.len()]).unwrap();
+    let len = rng.usize(1..=most);
+    let (framing, end) = match rng.bool() {
+        true => (format!("content-length: {len}\r\n\r\n"), ""),
+        false => (
+            format!("transfer-encoding: chunked\r\n\r\n{len:x}\r\n"),
+            "\r\n0\r\n\r\n",
+        ),
+    };
+    let mut socket = TcpStream::connect(address).await.unwrap();
+    let head = format!("POST / HTTP/1.1\r\nhost: x\r\n{framing}");
+    for part in [head.as_bytes(), &zeros[..len], end.as_bytes()] {
+        if rng.u8(..10) == 0 {
+            return;
+        }
+        soon(socket.write_all(part)).await.unwrap();
+    }
+    let status = if len > LIMIT { "413" } else { "200" };
+    assert_eq!(read_head(&mut socket).await.get(9..12), Some(status));
 }

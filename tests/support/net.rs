@@ -40,7 +40,7 @@ pub async fn listen() -> (TcpListener, SocketAddr) {
 }
 
 /// Hands each connection to `connection`, until the test's runtime ends.
-async fn accept<F: Future<Output: Send> + Send + 'static>(
+pub async fn accept<F: Future<Output: Send> + Send + 'static>(
     connection: impl Fn(TcpStream) -> F + Send + 'static,
 ) -> SocketAddr {
     let (listener, address) = listen().await;
