@@ -5,6 +5,7 @@
 //! cargo run --features hyper --example hyper_server -- 127.0.0.1:3000
 //! ```
 
+use std::convert::Infallible;
 use std::io;
 use std::time::Duration;
 
@@ -56,16 +57,23 @@ async fn serve(listener: TcpListener, header_timeout: Duration) {
     }
 }
 
-async fn handle(request: Request<RequestBody<Incoming>>) -> Result<Response<Full<Bytes>>, Error> {
-    // If the body is too large or too slow, this fails and the layer calls `reject`.
-    let body = request.into_body().bytes().await?;
-    Ok(Response::new(
-        format!("received {} bytes\n", body.len()).into(),
-    ))
+async fn handle(
+    request: Request<RequestBody<Incoming>>,
+) -> Result<Response<Full<Bytes>>, Infallible> {
+    Ok(match request.into_body().bytes().await {
+        Ok(body) => Response::new(format!("received {} bytes\n", body.len()).into()),
+        // If the body is too large or too slow, the layer replaces this response by calling `reject`.
+        // Any other error, such as a malformed chunk, is the handler's to report.
+        Err(error) => to_json(&error),
+    })
 }
 
 fn reject(error: &Error, request: &Parts) -> Response<Full<Bytes>> {
     eprintln!("rejected {} {}: {error}", request.method, request.uri);
+    to_json(error)
+}
+
+fn to_json(error: &Error) -> Response<Full<Bytes>> {
     let json = serde_json::json!({ "error": error.to_string() }).to_string();
     let mut response = Response::new(Full::from(json));
     *response.status_mut() = error.status();

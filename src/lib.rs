@@ -16,7 +16,7 @@
 //!
 //! | To limit | Use | Feature |
 //! |---|---|---|
-//! | Requests to a hyper service | [`server::BodyLimitLayer`] | `hyper` |
+//! | Requests to a hyper service | [`server::BodyLimitLayer`], or on HTTP/1 [`LimitedBody`] with a [`server::LingerSocket`] | `hyper` |
 //! | Requests to a tower service, such as tonic's | [`server::BodyLimitLayer`] | `tower` |
 //! | Requests to an axum app | [`axum::protect()`] | `axum` |
 //! | A download with reqwest 0.13 | [`reqwest::ResponseExt`] | `reqwest` |
@@ -54,8 +54,9 @@
 //!    success. [`RequestBody`](server::RequestBody#errors) has the details.
 //! 2. **The limit bounds memory**, however the sender splits or compresses the body, and whatever
 //!    `Content-Length` it claims.
-//! 3. **The client is told why.** If the server uses the layer, a client can read its 413 even while it is
-//!    still uploading. By default, the layer waits for up to 64 MiB or 30 seconds of that upload.
+//! 3. **The client is told why.** If the server uses the layer, or a lingering socket on HTTP/1, a client
+//!    can read its 413 even while it is still uploading. By default, each waits for up to 64 MiB or 30
+//!    seconds of that upload.
 //! 4. **The result depends only on the bytes.** Whether input is accepted never depends on how it was
 //!    split into chunks or packets.
 //! 5. **It is safe to leave on.** A request within its limits is served as it would be with no limit,

@@ -37,22 +37,19 @@ pin_project_lite::pin_project! {
     ///
     /// # In a hyper server
     ///
-    /// Most servers should use [`BodyLimitLayer`](crate::server::BodyLimitLayer) instead of this
-    /// type. With `LimitedBody` alone, a client that is still uploading a large body can get a
-    /// broken pipe instead of your 413. That happens because hyper closes an HTTP/1 connection when
-    /// a request body is dropped before all of it has arrived.
+    /// Your handler must turn the error into a response, as below. Do not return it from the service
+    /// as an `Err`, because hyper then sends no response at all.
     ///
-    /// The layer reads and discards the remainder of the body, so that the client can finish
-    /// sending and then read the 413. By default it does so for up to 64 MiB and 30 seconds. The
-    /// layer also creates the response for you. To use it, turn on the `hyper` feature and wrap
-    /// your service, as in `BodyLimitLayer::new(limit).wrap(service_fn(handle))`. Your handler then
-    /// takes a `Request<RequestBody<Incoming>>`, whose [body](crate::server::RequestBody) is
-    /// already limited.
+    /// hyper closes an HTTP/1 connection when a request body is dropped before all of it has arrived.
+    /// A client that is still uploading can then get a broken pipe instead of your 413. To prevent
+    /// that, turn on the `hyper` feature and wrap each socket in a
+    /// [`LingerSocket`](crate::server::LingerSocket), as in `Linger::new().socket(tcp)`. It reads and
+    /// discards the remainder of the upload before it closes, by default for up to 64 MiB and 30
+    /// seconds.
     ///
-    /// `LimitedBody` alone is enough if you only need to protect the server's memory, and can
-    /// accept that such a client sees a connection error. In that case, your handler must turn the
-    /// error into a response. Do not return it from the service as an `Err`, because hyper then
-    /// sends no response at all.
+    /// If you serve HTTP/2, use [`BodyLimitLayer`](crate::server::BodyLimitLayer) instead of this
+    /// type, because only the layer can do the same there. It also creates the 413 for you, and can
+    /// time out slow bodies.
     ///
     /// ```
     /// use std::convert::Infallible;

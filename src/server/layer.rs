@@ -38,23 +38,32 @@ use crate::{BoxError, Error, Limit};
 /// # With hyper
 ///
 /// Turn on the `hyper` feature and wrap your service. The handler must take a
-/// `Request<RequestBody<Incoming>>`, and its response body must yield `Bytes`. It can pass a failed
-/// read on with `?`, because the layer turns a limit error into the rejection. The [module
+/// `Request<RequestBody<Incoming>>`, and its response body must yield `Bytes`. The [module
 /// documentation](crate::server#a-hyper-service) has a whole program.
+///
+/// Turn a failed read into a response, and do not pass it on with `?`. The layer responds for its own
+/// limits only. For any other error, such as a malformed chunk, hyper would close the connection
+/// with no response.
 ///
 /// ```
 /// # #[cfg(feature = "hyper")] {
+/// use std::convert::Infallible;
+///
+/// use body_limit::Limit;
 /// use body_limit::server::{BodyLimitLayer, RequestBody};
-/// use body_limit::{Error, Limit};
 /// use http_body_util::Full;
 /// use hyper::body::{Bytes, Incoming};
 /// use hyper::{Request, Response, server::conn::http1, service::service_fn};
 /// use hyper_util::rt::TokioIo;
 /// use tokio::net::TcpStream;
 ///
-/// async fn echo(request: Request<RequestBody<Incoming>>) -> Result<Response<Full<Bytes>>, Error> {
-///     let body = request.into_body().bytes().await?;
-///     Ok(Response::new(Full::new(body)))
+/// async fn echo(
+///     request: Request<RequestBody<Incoming>>,
+/// ) -> Result<Response<Full<Bytes>>, Infallible> {
+///     Ok(match request.into_body().bytes().await {
+///         Ok(body) => Response::new(Full::new(body)),
+///         Err(error) => error.to_response(),
+///     })
 /// }
 ///
 /// async fn serve(socket: TcpStream) -> hyper::Result<()> {
@@ -263,8 +272,9 @@ impl BodyLimitLayer {
 
     /// Stops the layer from reading and discarding unread uploads.
     ///
-    /// A client that is still uploading may then lose its response. On HTTP/1, a chunked upload
-    /// that is not read to its end also closes the connection.
+    /// A client that is still uploading may then lose its response, unless it uses HTTP/1 and its
+    /// socket is a [`LingerSocket`](crate::server::LingerSocket). On HTTP/1, a chunked upload that is
+    /// not read to its end also closes the connection.
     pub fn without_linger(self) -> Self {
         self.with(|settings| settings.inherited.linger = Setting::Off)
     }

@@ -83,7 +83,8 @@
 //! protections are settings of the layer:
 //!
 //! - [`Linger`] says how much of an unread upload the layer reads and discards, so that a client
-//!   which is still uploading can receive its response. It is on by default.
+//!   which is still uploading can receive its response. It is on by default. [`LingerSocket`] does
+//!   the same for an HTTP/1 connection, with or without the layer.
 //! - [`Pace`] sets timeouts and a minimum rate for a body. A body that arrives too slowly gets a
 //!   408. It is off by default, and `protect` turns it on.
 //! - [`Budget`] limits the memory that the bodies of all requests use together. A request that does
@@ -100,10 +101,11 @@
 //! ```no_run
 //! # fn main() {}
 //! # #[cfg(feature = "hyper")] mod program {
+//! use std::convert::Infallible;
 //! use std::time::Duration;
 //!
+//! use body_limit::Limit;
 //! use body_limit::server::{BodyLimitLayer, RequestBody};
-//! use body_limit::{Error, Limit};
 //! use http_body_util::Full;
 //! use hyper::body::{Bytes, Incoming};
 //! use hyper::server::conn::http1;
@@ -114,10 +116,11 @@
 //!
 //! async fn handle(
 //!     request: Request<RequestBody<Incoming>>,
-//! ) -> Result<Response<Full<Bytes>>, Error> {
-//!     // If the body is too large, `?` returns an error, and the layer turns that into a 413.
-//!     let body = request.into_body().bytes().await?;
-//!     Ok(Response::new(Full::from(format!("received {} bytes\n", body.len()))))
+//! ) -> Result<Response<Full<Bytes>>, Infallible> {
+//!     Ok(match request.into_body().bytes().await {
+//!         Ok(body) => Response::new(Full::from(format!("received {} bytes\n", body.len()))),
+//!         Err(error) => error.to_response(),
+//!     })
 //! }
 //!
 //! #[tokio::main]
@@ -141,20 +144,20 @@
 //! # }
 //! ```
 //!
-//! The handler does not build the 413. The layer sends the 413, no matter what the handler returns.
-//! An error that does not come from a limit, such as a broken connection, goes on to hyper, which closes the
-//! connection.
+//! When a body breaks one of the layer's limits, the layer sends the rejection, no matter what the
+//! handler returns. Every other error is the handler's to report, such as a malformed chunk, or an
+//! error from a `LimitedBody` or `DecodedBody` that the handler made. If the handler passes such an
+//! error on with `?`, hyper closes the connection and sends no response. So turn each error into a
+//! response, as above.
 //!
 //! ## The layer or `LimitedBody`?
 //!
-//! A handler can also limit its own body with [`LimitedBody`](crate::LimitedBody), but a client
-//! that is still uploading may then never see the 413. When an unfinished body is dropped, hyper
-//! closes the connection, and the client's next write fails with a reset or a broken pipe.
+//! A handler can also limit its own body with [`LimitedBody`](crate::LimitedBody), which costs less
+//! than the layer. That is enough for an HTTP/1 server that needs only a size limit. Wrap each socket
+//! in a [`LingerSocket`] too, or a client that is still uploading may never see the 413.
 //!
-//! The layer prevents that. It keeps reading the upload and discards the bytes, by default for up
-//! to 64 MiB or 30 seconds. This needs no setup, except that the tokio runtime must have timers
-//! enabled, as it does under `#[tokio::main]`. `LimitedBody` alone is enough when you only need to
-//! protect the server's memory, and it does not matter whether the client learns why it failed.
+//! Use the layer if you serve HTTP/2, or if you want its other protections. Both the layer and the
+//! socket need a tokio runtime with timers enabled, as under `#[tokio::main]`.
 //!
 //! # A tower service
 //!

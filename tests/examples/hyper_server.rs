@@ -34,3 +34,14 @@ async fn hangs_up_on_headers_that_never_end() {
         .unwrap();
     assert_eq!(read_head(&mut socket).await, "");
 }
+
+#[tokio::test]
+async fn reports_a_malformed_chunk_in_json() {
+    let (listener, address) = listen().await;
+    tokio::spawn(super::serve(listener, Duration::from_secs(10)));
+    let mut socket = tokio::net::TcpStream::connect(address).await.unwrap();
+    let request = b"POST / HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\nZZ\r\n";
+    socket.write_all(request).await.unwrap();
+    let head = read_head(&mut socket).await;
+    assert!(head.starts_with("HTTP/1.1 400") && head.contains("application/json"));
+}

@@ -1,11 +1,15 @@
 //! A limit for each request.
 
+use std::convert::Infallible;
+
 use axum::{Extension, Router};
 use body_limit::Limit;
-use body_limit::server::BodyLimitLayer;
+use body_limit::server::{BodyLimitLayer, RequestBody};
+use http::{Request, Response};
+use tower::{ServiceExt, service_fn};
 
 use crate::support::harness::{app, call};
-use crate::support::net::upload;
+use crate::support::net::{post, text, upload};
 
 fn by_extension(layer: BodyLimitLayer) -> BodyLimitLayer {
     layer.limit_with(|head| head.extensions.get::<Limit>().copied())
@@ -36,5 +40,18 @@ async fn the_chosen_limit_nests_like_any_other() {
             let refused = call(&app, upload("/", limit + 1, declared)).await;
             assert!(refused.body().contains(&format!("limit of {limit} bytes")));
         }
+    }
+}
+
+#[tokio::test]
+async fn a_request_with_no_body_reports_the_innermost_layers_own_limit() {
+    let report = service_fn(|request: Request<RequestBody<_>>| async move {
+        Ok::<_, Infallible>(Response::new(request.body().limit().to_string()))
+    });
+    let chooser = BodyLimitLayer::new(30).limit_with(|_| Some(Limit::bytes(20)));
+    let service = BodyLimitLayer::new(10).wrap(chooser.wrap(report));
+    for (body, limit) in [("x", "10 bytes"), ("", "30 bytes")] {
+        let response = service.clone().oneshot(post("/", body.to_owned())).await;
+        assert_eq!(text(response.unwrap()).await.body(), limit);
     }
 }

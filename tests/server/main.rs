@@ -11,6 +11,7 @@ mod early_answers;
 mod extractors;
 #[cfg(feature = "axum-serve")]
 mod graceful_shutdown;
+mod handler_errors;
 mod limit_with;
 mod linger;
 #[cfg(feature = "axum-serve")]

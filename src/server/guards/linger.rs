@@ -1,6 +1,7 @@
 //! Drains an upload, which means reading and discarding the part that the handler did not read.
 //!
 //! `state/upload.rs` decides whether and when to drain. This file has the settings and the task.
+//! `socket.rs` uses the same settings and the same loop for a socket that has been dropped.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -20,7 +21,7 @@ use super::unread::Unread;
 use crate::meter::Meter;
 use crate::{Cap, Limit};
 
-/// Limits on how much of an unread upload the layer reads and discards, so that the client can
+/// Limits on how much of an unread upload a server reads and discards, so that the client can
 /// receive its response.
 ///
 /// A server can respond before the client has finished uploading. If it then closes a socket that
@@ -40,6 +41,11 @@ use crate::{Cap, Limit};
 /// let brief = Linger::new().limit(Limit::mib(8)).deadline(Duration::from_secs(5));
 /// let layer = BodyLimitLayer::new(Limit::mib(1)).linger(brief);
 /// ```
+///
+/// The layer can do this only for responses that pass through it. [`socket`](Self::socket) applies
+/// the same three limits to a connection's socket, which protects every HTTP/1 response and needs no
+/// layer. [`LingerSocket`](crate::server::LingerSocket) describes that. The sections below describe
+/// the layer's drain.
 ///
 /// # When draining starts
 ///
@@ -75,9 +81,15 @@ use crate::{Cap, Limit};
 /// The drain is a task on the tokio runtime that the request arrived on, whichever thread drops the
 /// body. That runtime must have timers enabled. If there is no tokio runtime, nothing is drained.
 ///
-/// A connection stays open while it is being drained, so a graceful shutdown can take as long as
-/// the [deadline](Self::deadline). The task ends when its connection closes or its runtime shuts
-/// down.
+/// The task ends when its connection closes or its runtime shuts down. What a graceful shutdown does
+/// to it depends on the connection:
+///
+/// - On HTTP/1, after a response with `Connection: close`, the shutdown closes the connection at
+///   once. That includes every rejection, so a client that is still uploading loses its 413. With a
+///   `LingerSocket`, the shutdown is just as quick, but the socket goes on reading for as long as the
+///   runtime runs, and the client gets its response.
+/// - On HTTP/2, and after any other HTTP/1 response, the shutdown waits for the drain. That can take
+///   as long as the [deadline](Self::deadline), with or without a `LingerSocket`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Linger {
@@ -102,14 +114,15 @@ impl Linger {
         self
     }
 
-    /// Sets how long the drain may go on after the response. The default is 30 seconds.
+    /// Sets how long the drain may go on after the response, or after a socket is dropped. The default
+    /// is 30 seconds.
     pub const fn deadline(mut self, deadline: Duration) -> Self {
         self.deadline = deadline;
         self
     }
 
-    /// Sets how long the drain waits for more data after the response before it gives up. The
-    /// default is 5 seconds.
+    /// Sets how long the drain waits for more data before it gives up. This applies after the
+    /// response, or after a socket is dropped. The default is 5 seconds.
     pub const fn idle_timeout(mut self, timeout: Duration) -> Self {
         self.idle_timeout = timeout;
         self

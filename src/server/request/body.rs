@@ -28,6 +28,9 @@ pin_project_lite::pin_project! {
     /// error. The handler does not have to turn that error into a response, because the layer sends
     /// the rejection, no matter what the handler returns.
     ///
+    /// A read also fails with [`Error::Body`] if the wrapped body fails, for example at a malformed
+    /// chunk. The layer does not respond to that error, so the handler should.
+    ///
     /// A loop that ignored the errors would never end, so the layer steps in after 128 errors in a
     /// row:
     ///
@@ -70,6 +73,10 @@ pin_project_lite::pin_project! {
 
 impl<B> RequestBody<B> {
     /// Returns the most bytes that this body can yield in total.
+    ///
+    /// For a request with no body, this is the limit that the innermost layer was created with. Such a
+    /// request skips the work of combining limits, so the result ignores outer layers and
+    /// [`limit_with`](crate::server::BodyLimitLayer::limit_with).
     pub fn limit(&self) -> Limit {
         match &self.content {
             Content::Absent { body } => body.limit(),

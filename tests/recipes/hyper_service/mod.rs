@@ -1,4 +1,4 @@
-//! The README's hyper service.
+//! The README's two hyper services: one with the layer, and one with `LimitedBody` alone.
 #![allow(dead_code, reason = "the program's `main` listens on a fixed port")]
 
 use std::net::SocketAddr;
@@ -10,6 +10,14 @@ use crate::support::MIB;
 use crate::support::net::{listen, read_head, send, soon, upload};
 
 include!("recipe.rs");
+
+mod alone {
+    include!("alone.rs");
+
+    pub async fn start() -> std::net::SocketAddr {
+        crate::support::net::accept(serve_connection).await
+    }
+}
 
 #[test]
 fn it_is_the_one_in_the_readme() {
@@ -54,4 +62,35 @@ async fn a_truncated_upload_gets_no_200() {
     let mut response = String::new();
     soon(socket.read_to_string(&mut response)).await.unwrap();
     assert!(!response.contains("200"), "{response}");
+}
+
+#[tokio::test]
+async fn a_malformed_chunk_gets_a_400() {
+    for address in [start().await, alone::start().await] {
+        let mut socket = TcpStream::connect(address).await.unwrap();
+        let head = "POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n";
+        let request = format!("{head}3\r\nabc\r\nZZ\r\n");
+        socket.write_all(request.as_bytes()).await.unwrap();
+        assert!(read_head(&mut socket).await.starts_with("HTTP/1.1 400"));
+    }
+}
+
+#[test]
+fn the_service_without_the_layer_is_the_one_in_the_readme() {
+    assert!(include_str!("../../../README.md").contains(include_str!("alone.rs")));
+}
+
+#[tokio::test]
+async fn the_service_without_the_layer_has_an_exact_limit_and_delivers_its_413() {
+    let address = alone::start().await;
+    for declared in [true, false] {
+        let post = |len| send(address, http::Version::HTTP_11, upload("/", len, declared));
+        assert_eq!(post(MIB).await.body(), "received 1048576 bytes\n");
+        assert_eq!(post(MIB + 1).await.status(), 413);
+    }
+    let mut socket = TcpStream::connect(address).await.unwrap();
+    let head = b"POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 50000000\r\n\r\n";
+    socket.write_all(head).await.unwrap();
+    soon(socket.write_all(&vec![0; 50_000_000])).await.unwrap();
+    assert!(read_head(&mut socket).await.starts_with("HTTP/1.1 413"));
 }

@@ -1,15 +1,20 @@
-use std::time::Duration;
+use std::{convert::Infallible, time::Duration};
 
+use body_limit::Limit;
 use body_limit::server::{BodyLimitLayer, Pace, RequestBody};
-use body_limit::{Error, Limit};
-use hyper::{Request, Response, body::Incoming, server::conn::http1, service::service_fn};
+use http_body_util::Full;
+use hyper::body::{Bytes, Incoming};
+use hyper::{Request, Response, server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::net::TcpListener;
 
-async fn handle(request: Request<RequestBody<Incoming>>) -> Result<Response<String>, Error> {
-    // If the body is over the limit, this fails and the layer responds with 413.
-    let body = request.into_body().bytes().await?;
-    Ok(Response::new(format!("received {} bytes\n", body.len())))
+async fn handle(request: Request<RequestBody<Incoming>>) -> Result<Response<Full<Bytes>>, Infallible> {
+    Ok(match request.into_body().bytes().await {
+        Ok(body) => Response::new(format!("received {} bytes\n", body.len()).into()),
+        // This is a 413 for a body over the limit, or a 400 for one that is malformed.
+        // Do not return an `Err` instead, because hyper sends no response for one.
+        Err(error) => error.to_response(),
+    })
 }
 
 async fn serve(listener: TcpListener) {
