@@ -203,8 +203,6 @@ pub(crate) use entry::{Entrant, enter};
 pub use future::BodyLimitFuture;
 pub use guards::budget::Budget;
 pub use guards::linger::Linger;
-#[cfg(feature = "axum-serve")]
-pub use guards::listener::LingerListener;
 pub use guards::pace::Pace;
 pub use guards::socket::LingerSocket;
 pub use layer::BodyLimitLayer;

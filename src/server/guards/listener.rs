@@ -7,42 +7,6 @@ use axum::serve::{Listener, ListenerExt, TapIo};
 use super::linger::Linger;
 use super::socket::LingerSocket;
 
-/// An axum listener that wraps each socket that it accepts in a [`LingerSocket`].
-/// [`Linger::listener`] creates it.
-///
-/// You need to name this type only to implement axum's `Connected` trait for connection details of
-/// your own:
-///
-/// ```
-/// use std::net::SocketAddr;
-///
-/// use axum::extract::connect_info::Connected;
-/// use axum::serve::{IncomingStream, TapIo};
-/// use body_limit::server::{Linger, LingerListener, LingerSocket};
-/// use tokio::net::{TcpListener, TcpStream};
-///
-/// type Lingering = TapIo<LingerListener<TcpListener>, fn(&mut LingerSocket<TcpStream>)>;
-///
-/// #[derive(Clone)]
-/// struct LocalAddress(Option<SocketAddr>);
-///
-/// impl Connected<IncomingStream<'_, Lingering>> for LocalAddress {
-///     fn connect_info(stream: IncomingStream<'_, Lingering>) -> Self {
-///         Self(stream.io().get_ref().local_addr().ok())
-///     }
-/// }
-///
-/// async fn serve(listener: TcpListener, app: axum::Router) -> std::io::Result<()> {
-///     let app = app.into_make_service_with_connect_info::<LocalAddress>();
-///     axum::serve(Linger::new().listener(listener), app).await
-/// }
-/// ```
-#[derive(Debug)]
-pub struct LingerListener<L> {
-    listener: L,
-    linger: Linger,
-}
-
 impl Linger {
     /// Wraps a listener for `axum::serve`, so that each of its sockets is a [`LingerSocket`] with
     /// these limits. This needs the `axum-serve` feature.
@@ -58,8 +22,9 @@ impl Linger {
     /// }
     /// ```
     ///
-    /// The result is inside axum's `TapIo`, which does nothing here. It is there because axum provides
-    /// `ConnectInfo<SocketAddr>` only for that type and for `TcpListener`.
+    /// The result is inside axum's `TapIo`, for which axum provides `ConnectInfo` with the listener's
+    /// address type, as above. Your own implementation of axum's `Connected` trait will not apply to
+    /// it. To pass other details of a connection, make them the `Addr` of the listener that you wrap.
     ///
     /// If your listener does the TLS handshake itself, call [`socket`](Self::socket) inside it
     /// instead, so that the lingering is underneath TLS.
@@ -70,10 +35,16 @@ impl Linger {
     pub fn listener<L: Listener>(
         self,
         listener: L,
-    ) -> TapIo<LingerListener<L>, fn(&mut LingerSocket<L::Io>)> {
+    ) -> TapIo<impl Listener<Io = LingerSocket<L::Io>, Addr = L::Addr>, fn(&mut LingerSocket<L::Io>)>
+    {
         let linger = self;
         LingerListener { listener, linger }.tap_io(|_| {})
     }
+}
+
+struct LingerListener<L> {
+    listener: L,
+    linger: Linger,
 }
 
 impl<L: Listener> Listener for LingerListener<L> {

@@ -17,7 +17,7 @@ pub(super) mod compact;
 pub(super) mod drop_guard;
 pub(super) mod linger;
 #[cfg(feature = "axum-serve")]
-pub(super) mod listener;
+mod listener;
 pub(super) mod pace;
 pub(super) mod socket;
 pub(super) mod stopwatch;
