@@ -21,8 +21,9 @@
 //! | Requests to an axum app | [`axum::protect()`] | `axum` |
 //! | A download with reqwest 0.13 | [`reqwest::ResponseExt`] | `reqwest` |
 //! | A download with reqwest 0.12 | [`reqwest_0_12::ResponseExt`] | `reqwest-0-12` |
-//! | A compressed file or stream | [`decode::DecodedReader`] | `gzip` (which includes deflate), `brotli` or `zstd` |
-//! | A compressed HTTP body | [`decode::DecodedBody`], or the layer's [`decode`](server::BodyLimitLayer::decode) | `gzip`, `brotli` or `zstd` |
+//! | Compressed bytes in memory | [`decode::decompress`] | `gzip` (which includes deflate), `brotli` or `zstd` |
+//! | A compressed file or stream | [`decode::DecodedReader`] | `gzip`, `brotli` or `zstd` |
+//! | A compressed HTTP body | [`decode::DecodedBody`], [`decode_limited`](reqwest::ResponseExt::decode_limited) for reqwest, or the layer's [`decode`](server::BodyLimitLayer::decode) | `gzip`, `brotli` or `zstd` |
 //! | Any `http_body::Body` | [`LimitedBody`] | none |
 //! | Any `Stream` of chunks | [`LimitedStream`] | `stream` |
 //! | A reader or a writer | [`io::LimitedReader`], [`io::LimitedWriter`] | none, or for async I/O `tokio` (the default) or `futures-io` |
@@ -56,11 +57,13 @@
 //!    `Content-Length` it claims.
 //! 3. **The client is told why.** If the server uses the layer, or a lingering socket on HTTP/1, a client
 //!    can read its 413 even while it is still uploading. By default, each waits for up to 64 MiB or 30
-//!    seconds of that upload.
+//!    seconds of that upload. [Early responses](manual::early_responses) has the details.
 //! 4. **The result depends only on the bytes.** Whether input is accepted never depends on how it was
 //!    split into chunks or packets.
 //! 5. **It is safe to leave on.** A request within its limits is served as it would be with no limit,
-//!    apart from [three small differences](manual::protection#what-a-valid-request-can-notice).
+//!    apart from [three small differences](manual::protection#what-a-valid-request-can-notice). The exception is
+//!    middleware outside the layer that removes the `Connection` header, which
+//!    [makes the layer worse than no layer](manual::early_responses#where-the-layer-is-worse-than-no-layer).
 //!    [`LimitedBody`] and the limited readers and writers allocate nothing to pass on a chunk or a read.
 //!
 //! [What is and is not protected](manual::protection) has the details, from zip bombs to slowloris.

@@ -3,7 +3,7 @@
 #![cfg(any(
     not(doctest),
     all(
-        feature = "axum",
+        feature = "axum-serve",
         feature = "json",
         feature = "reqwest",
         feature = "gzip"
@@ -13,10 +13,14 @@
 
 #[doc = include_str!("../docs/clients.md")]
 pub mod clients {}
+#[doc = include_str!("../docs/early-responses.md")]
+pub mod early_responses {}
 #[doc = include_str!("../docs/migration.md")]
 pub mod migration {}
 // The page links to other Markdown files, which do not exist in the rustdoc. The first definition of
 // a link is the one that counts, so these replace those links.
+/// [early responses]: self::early_responses
+/// [worse]: self::early_responses#where-the-layer-is-worse-than-no-layer
 /// [slow headers]: self::recipes#slow-headers
 /// [JSON API]: self::recipes#a-json-api
 /// [proxy]: self::recipes#a-proxy-or-raw-uploads

@@ -1,7 +1,9 @@
 //! The recipes that users rely on for safety. Each `recipe.rs` is the text that the docs show.
 
+mod accepted;
 mod archive;
 mod blocking;
+mod by_path;
 mod compressed;
 mod embedded_stream;
 mod fetch;
@@ -11,6 +13,7 @@ mod responses;
 #[path = "../support/mod.rs"]
 mod support;
 mod to_file;
+mod webhook;
 mod whole_client;
 
 #[global_allocator]
