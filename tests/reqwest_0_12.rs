@@ -1,6 +1,6 @@
-//! The tests in `reqwest.rs`, run again with the name `reqwest` bound to version 0.12.
+//! The tests in `reqwest/`, run again with the name `reqwest` bound to version 0.12.
 
 extern crate reqwest_0_12 as reqwest;
 
-#[path = "reqwest.rs"]
+#[path = "reqwest/main.rs"]
 mod same_tests;

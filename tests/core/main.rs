@@ -3,10 +3,11 @@
 mod adapters;
 mod body;
 mod boundary;
+mod buffer_or_pass;
 mod content_length;
 #[cfg(any(feature = "tokio", feature = "futures-io"))]
 mod duplex;
-mod find;
+mod finding_errors;
 mod limit;
 #[cfg(feature = "stream")]
 mod limited_stream;
@@ -14,7 +15,6 @@ mod memory;
 mod prefix;
 mod quota;
 mod readers_and_writers;
-mod replay;
 #[path = "../support/mod.rs"]
 mod support;
 mod truncation;

@@ -1,13 +1,13 @@
 //! Bounded decoding, alone and through the layer.
 
-mod caps;
 mod cost;
 #[cfg(feature = "futures-io")]
 mod detection;
 mod headers;
 mod layer;
 mod lenient;
-mod neighbours;
+mod limits;
+mod middleware;
 #[cfg(feature = "futures-io")]
 mod reader;
 #[cfg(feature = "futures-io")]

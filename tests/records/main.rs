@@ -1,6 +1,6 @@
 //! Limits on each line, event, gRPC message and multipart part.
 
-mod carriers;
+mod bodies_and_readers;
 mod formats;
 mod grpc;
 mod json;

@@ -1,9 +1,8 @@
 //! Response limits for reqwest, against real servers. `reqwest_0_12.rs` runs them again on 0.12.
 
-#[path = "reqwest/decoding.rs"]
+mod bytes_and_text;
 mod decoding;
-#[path = "reqwest/one_call.rs"]
-mod one_call;
+#[path = "../support/mod.rs"]
 mod support;
 
 use std::io::{ErrorKind, Read};

@@ -1,16 +1,16 @@
-//! Honest traffic is served as it is with no layer.
+//! The differential test: a request within its limits is served as it is with no layer.
 //!
 //! Each scenario runs twice, over hyper connections in memory on a paused clock. Whatever differs
 //! and is not in [`Intended`] is a fault.
 
 mod http1;
 mod http2;
-mod leftovers;
+mod observations;
 mod scenario;
-mod seen;
 mod server;
 #[path = "../support/mod.rs"]
 mod support;
+mod unread_uploads;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -18,8 +18,8 @@ use std::time::Duration;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto;
 use hyper_util::service::TowerToHyperService;
+use observations::{Log, Seen, wait};
 use scenario::{Content, Exchange, Expect, Kind, POST, Protocol, Reads, Scenario, Stack};
-use seen::{Log, Seen, wait};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, duplex};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -58,7 +58,7 @@ fn explain(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -> Opti
     }
 }
 
-/// [`leftovers`] checks that the close is announced, or the upload drained, wherever it should be.
+/// [`unread_uploads`] checks that the close is announced, or the upload drained, wherever it should be.
 fn explain_http1(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -> Option<Intended> {
     let (exchange, was, is) = (&scenario.exchanges[id], &bare[id], &ours[id]);
     // A client that has left sees no answer.
@@ -81,8 +81,8 @@ fn explain_http1(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -
     }
     // hyper notices that a client has left only once its upload is over.
     let is_missed = was.cancelled_at.is_some() && is.cancelled_at.is_none();
-    let is_long = leftovers::is_long(exchange, is) && !is_missed;
-    if is_told && (is_long || leftovers::is_unasked_for(scenario, exchange, is)) {
+    let is_long = unread_uploads::is_long(exchange, is) && !is_missed;
+    if is_told && (is_long || unread_uploads::is_unasked_for(scenario, exchange, is)) {
         return Some(Intended::ToldOfClose);
     }
     let was_cut_off = bare.get(id + 1)?.times.called.is_none() && was.cancelled_at.is_none();
@@ -94,7 +94,7 @@ fn explain_http1(scenario: &Scenario, id: usize, bare: &[Seen], ours: &[Seen]) -
 fn is_withheld_by_close(scenario: &Scenario, exchange: &Exchange, is: &Seen) -> bool {
     exchange.expect == Expect::WaitsAsGoDoes
         && exchange.holds_body()
-        && leftovers::is_unasked_for(scenario, exchange, is)
+        && unread_uploads::is_unasked_for(scenario, exchange, is)
 }
 
 /// A drained upload frees the connection's window, and takes its share of a slow link.
@@ -119,7 +119,7 @@ fn compare(scenario: &Scenario) -> (Vec<Seen>, BTreeSet<Intended>) {
             let (bare, ours) = (&bare[id..], &ours[id..]);
             panic!("{fault}: exchange {id} of {scenario:?}\nbare: {bare:?}\nours: {ours:?}")
         };
-        leftovers::check(scenario, id, &ours).unwrap_or_else(|fault| fail(fault));
+        unread_uploads::check(scenario, id, &ours).unwrap_or_else(|fault| fail(fault));
         // On HTTP/1, whether the next request is served is a part of this exchange.
         let next_called = |seen: &[Seen]| seen.get(id + 1).map(|next| next.times.called);
         let is_closed = is_http1 && bare[id].times.called.or(ours[id].times.called).is_none();

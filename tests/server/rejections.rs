@@ -1,4 +1,4 @@
-//! The answer is the layer's.
+//! The rejection that the layer sends, whatever the handler does.
 
 use std::convert::Infallible;
 use std::future::{pending, ready};

@@ -11,8 +11,8 @@ use http::{HeaderMap, Request};
 use tokio::io::DuplexStream;
 use tokio::sync::Semaphore;
 
+use crate::observations::{Log, lines, wait};
 use crate::scenario::{Exchange, Expect, Kind, Scenario};
-use crate::seen::{Log, lines, wait};
 
 pub async fn run(scenario: &Scenario, io: DuplexStream, log: &Log) {
     let (client, connection) = h2::client::handshake(io).await.unwrap();

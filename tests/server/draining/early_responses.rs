@@ -1,4 +1,4 @@
-//! A handler that answers without reading the upload.
+//! A handler that responds without reading the upload.
 
 use std::time::Duration;
 

@@ -8,8 +8,8 @@ use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncReadExt, AsyncWrite, AsyncWr
 use tokio::io::{BufReader, DuplexStream};
 use tokio::sync::watch;
 
+use crate::observations::{Log, wait};
 use crate::scenario::{Exchange, Expect, Kind, Protocol, Scenario};
-use crate::seen::{Log, wait};
 
 /// The exchange that the reader is at, and how far it has got in it.
 type Progress = (usize, Stage);

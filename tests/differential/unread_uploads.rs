@@ -1,7 +1,7 @@
 //! What must become of an upload that a handler leaves, whatever becomes of it with no layer.
 
+use crate::observations::Seen;
 use crate::scenario::{Content, Exchange, Expect, Protocol, Scenario};
-use crate::seen::Seen;
 
 /// `Linger`'s default for silence, in milliseconds.
 const IDLE_TIMEOUT: u64 = 5000;

@@ -12,8 +12,8 @@ use http_body::Body as _;
 use http_body_util::BodyExt;
 use hyper_util::rt::TokioIo;
 
+use crate::observations::{Log, Message, lines, wait};
 use crate::scenario::{Exchange, Kind, Reads, Stack};
-use crate::seen::{Log, Message, lines, wait};
 
 pub fn app(exchanges: Vec<Exchange>, stack: Option<Stack>, log: Log) -> Router {
     let app = Router::new().fallback(move |request: Request| {
