@@ -1,4 +1,4 @@
-//! Real servers and clients on loopback.
+//! Real servers and clients, on loopback or in memory.
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -12,7 +12,7 @@ use hyper::body::Incoming;
 use hyper::client::conn::{http1, http2};
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, DuplexStream};
 use tokio::net::{TcpListener, TcpStream};
 
 pub const VERSIONS: [Version; 2] = [Version::HTTP_11, Version::HTTP_2];
@@ -74,6 +74,20 @@ pub async fn serve_axum(app: axum::Router) -> SocketAddr {
     serve(hyper_util::service::TowerToHyperService::new(app)).await
 }
 
+/// Serves `app` on one connection in memory, and returns the client's end. On a paused clock, a sleep then
+/// ends only after both sides have done all that they can.
+pub fn connect_in_memory(app: axum::Router) -> DuplexStream {
+    let (client, server) = tokio::io::duplex(64 * 1024);
+    let service = hyper_util::service::TowerToHyperService::new(app);
+    let builder = auto::Builder::new(TokioExecutor::new());
+    tokio::spawn(
+        builder
+            .serve_connection(TokioIo::new(server), service)
+            .into_owned(),
+    );
+    client
+}
+
 /// Answers any request with `first`, then `repeated` up to 10,000 times, and closes.
 pub async fn serve_raw(first: impl Into<Bytes>, repeated: impl Into<Bytes>) -> String {
     let reply: (Bytes, Bytes) = (first.into(), repeated.into());
@@ -106,7 +120,7 @@ pub async fn serve_stalled(start: impl Into<Bytes>) -> String {
 }
 
 /// Reads one HTTP/1 message head, or as much of it as comes.
-pub async fn read_head(socket: &mut TcpStream) -> String {
+pub async fn read_head(socket: &mut (impl AsyncRead + Unpin)) -> String {
     let mut head = Vec::new();
     while !head.ends_with(b"\r\n\r\n") {
         let Ok(byte) = soon(socket.read_u8()).await else {
@@ -129,6 +143,13 @@ impl Client {
     pub async fn connect(address: SocketAddr, version: Version) -> Self {
         let socket = TcpStream::connect(address).await.unwrap();
         socket.set_nodelay(true).unwrap();
+        Self::over(socket, version).await
+    }
+
+    pub async fn over(
+        socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        version: Version,
+    ) -> Self {
         let socket = TokioIo::new(socket);
         if version == Version::HTTP_2 {
             let (sender, connection) = http2::handshake(TokioExecutor::new(), socket)

@@ -109,23 +109,27 @@ async fn nothing_lingers_after_a_408_or_a_cancellation() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_dropped_http2_body_does_not_hold_up_its_neighbours() {
-    let (started, mut has_started) = tokio::sync::mpsc::channel(1);
+    let (sender, mut bodies) = tokio::sync::mpsc::channel(1);
     let busy = move |body: Body| async move {
-        drop(body);
-        started.send(()).await.unwrap();
+        sender.send(body).await.unwrap();
         std::future::pending::<()>().await
     };
     let app = Router::new().route("/busy", route(busy)).fallback(careless);
-    let address = serve_axum(app.layer(BodyLimitLayer::new(Limit::mib(4)))).await;
-    let mut client = Client::connect(address, Version::HTTP_2).await;
+    let socket = connect_in_memory(app.layer(BodyLimitLayer::new(Limit::mib(4))));
+    let mut client = Client::over(socket, Version::HTTP_2).await;
     let mut neighbour = client.share();
     tokio::spawn(async move { client.open(upload("/busy", 2 * MIB, true)).await });
-    has_started.recv().await;
-    // Time for the upload to fill the window. The busy handler never answers, so a stall is a hang.
-    sleep(Duration::from_millis(300)).await;
-    assert_eq!(neighbour.send(upload("/", 5, true)).await.body(), "5");
+    let body = bodies.recv().await.unwrap();
+    sleep(Duration::from_secs(1)).await;
+
+    let mut response = Box::pin(neighbour.send(upload("/", 5, true)));
+    let early = tokio::time::timeout(Duration::from_secs(1), &mut response).await;
+    assert!(early.is_err(), "the upload has not filled the window");
+    // The busy handler never responds, so only the drain can open the window.
+    drop(body);
+    assert_eq!(response.await.body(), "5");
 }
 
 #[tokio::test(start_paused = true)]
@@ -142,7 +146,7 @@ async fn draining_starts_with_a_streaming_answer_and_not_at_its_end() {
 }
 
 /// The client was sent its 100 and has sent all five bytes before the handler drops the body.
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn expect_matters_only_until_the_first_read() {
     let impatient = |mut body: Body| async move {
         tokio::time::timeout(Duration::from_millis(20), body.frame())
@@ -152,7 +156,7 @@ async fn expect_matters_only_until_the_first_read() {
     };
     let bare = Router::new().fallback(impatient);
     for (name, app) in [("no layer", bare.clone()), ("layer", bare.layer(layer()))] {
-        let mut socket = TcpStream::connect(serve_axum(app).await).await.unwrap();
+        let mut socket = connect_in_memory(app);
         let head =
             "POST / HTTP/1.1\r\nHost: x\r\nExpect: 100-continue\r\nContent-Length: 5\r\n\r\n";
         socket.write_all(head.as_bytes()).await.unwrap();

@@ -9,16 +9,16 @@ use axum::extract::Request;
 use axum::middleware::map_response;
 use axum::response::{IntoResponse, Response};
 use body_limit::server::BodyLimitLayer;
-use futures_util::FutureExt;
+use futures_util::{FutureExt, future::join_all};
 use http::StatusCode;
 use http_body::Body as _;
 use http_body_util::BodyExt;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use crate::support::MIB;
 use crate::support::harness::Log;
-use crate::support::net::{read_head, serve_axum, soon};
+use crate::support::net::{connect_in_memory, read_head, serve_axum, soon};
 
 /// If the head of this is taken for a skipped body, its own body runs as a request.
 const NEXT: &str = "POST /next HTTP/1.1\r\nhost: x\r\ncontent-length: 32\r\n\r\n";
@@ -63,8 +63,8 @@ async fn handle(request: Request) -> Response {
     (StatusCode::UNAUTHORIZED, "sign in").into_response()
 }
 
-/// Servers with each kind of middleware, and the paths that have reached their handlers.
-async fn servers(layer: BodyLimitLayer) -> ([SocketAddr; 3], Log) {
+/// Apps with each kind of middleware, and the paths that have reached their handlers.
+fn apps(layer: BodyLimitLayer) -> ([Router; 3], Log) {
     let paths = Log::default();
     let log = paths.clone();
     let logged = move |request: Request<Body>| {
@@ -72,15 +72,24 @@ async fn servers(layer: BodyLimitLayer) -> ([SocketAddr; 3], Log) {
         handle(request)
     };
     let app = Router::new().fallback(logged).layer(layer);
-    let whole = serve_axum(app.clone().layer(map_response(rebuild))).await;
-    let looking = serve_axum(app.clone().layer(map_response(rebuild_after_looking))).await;
-    let first = serve_axum(app.layer(map_response(rebuild_from_one_frame))).await;
+    let whole = app.clone().layer(map_response(rebuild));
+    let looking = app.clone().layer(map_response(rebuild_after_looking));
+    let first = app.layer(map_response(rebuild_from_one_frame));
     ([whole, looking, first], paths)
 }
 
-async fn expect(address: SocketAddr, path: &str, len: usize) -> TcpStream {
-    let mut socket = TcpStream::connect(address).await.unwrap();
+async fn servers(layer: BodyLimitLayer) -> (Vec<SocketAddr>, Log) {
+    let (apps, paths) = apps(layer);
+    (join_all(apps.map(serve_axum)).await, paths)
+}
+
+async fn connect(address: SocketAddr) -> TcpStream {
+    let socket = TcpStream::connect(address).await.unwrap();
     socket.set_nodelay(true).unwrap();
+    socket
+}
+
+async fn expect<S: AsyncWrite + Unpin>(mut socket: S, path: &str, len: usize) -> S {
     let head = format!(
         "POST {path} HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: {len}\r\n\r\n"
     );
@@ -89,8 +98,8 @@ async fn expect(address: SocketAddr, path: &str, len: usize) -> TcpStream {
 }
 
 /// Sends its body only after a 100, then another request after `pause`, and waits for the server.
-async fn skip_and_reuse(address: SocketAddr, path: &str, pause: Duration) {
-    let mut socket = expect(address, path, NEXT.len()).await;
+async fn skip_and_reuse(socket: impl AsyncRead + AsyncWrite + Unpin, path: &str, pause: Duration) {
+    let mut socket = expect(socket, path, NEXT.len()).await;
     if read_head(&mut socket).await.contains(" 100 ") {
         socket.write_all(&[b'x'; NEXT.len()]).await.unwrap();
     }
@@ -118,7 +127,7 @@ async fn the_next_request_is_never_taken_for_a_skipped_body() {
     ] {
         let (addresses, paths) = servers(layer).await;
         for address in addresses.repeat(100) {
-            skip_and_reuse(address, path, Duration::ZERO).await;
+            skip_and_reuse(connect(address).await, path, Duration::ZERO).await;
         }
         let paths = paths.lock().unwrap();
         assert!(!paths.contains(&"/inner".into()), "{path}");
@@ -128,11 +137,11 @@ async fn the_next_request_is_never_taken_for_a_skipped_body() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_body_that_the_handler_still_held_is_left_to_hyper() {
-    let (addresses, paths) = servers(BodyLimitLayer::new(MIB as u64)).await;
-    for address in addresses {
-        skip_and_reuse(address, "/held", Duration::from_millis(200)).await;
+    let (apps, paths) = apps(BodyLimitLayer::new(MIB as u64));
+    for app in apps {
+        skip_and_reuse(connect_in_memory(app), "/held", Duration::from_millis(200)).await;
     }
     assert_eq!(*paths.lock().unwrap(), ["/held"; 3]);
 }
@@ -141,7 +150,7 @@ async fn a_body_that_the_handler_still_held_is_left_to_hyper() {
 async fn a_client_that_does_not_wait_for_its_100_still_reads_the_response() {
     for (limit, status) in [(MIB, " 413 "), (16 * MIB, " 401 ")] {
         for address in servers(BodyLimitLayer::new(limit as u64)).await.0 {
-            let mut socket = expect(address, "/text", 8 * MIB).await;
+            let mut socket = expect(connect(address).await, "/text", 8 * MIB).await;
             soon(socket.write_all(&vec![0; 8 * MIB])).await.unwrap();
             assert!(read_head(&mut socket).await.contains(" 100 "));
             assert!(read_head(&mut socket).await.contains(status));
@@ -150,10 +159,10 @@ async fn a_client_that_does_not_wait_for_its_100_still_reads_the_response() {
 }
 
 /// hyper sends no 100 for a list, so asking for the upload would not stop the client from skipping it.
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn an_expectation_that_hyper_does_not_recognise_is_left_to_hyper() {
-    let ([address, ..], paths) = servers(BodyLimitLayer::new(MIB as u64)).await;
-    let mut socket = TcpStream::connect(address).await.unwrap();
+    let ([app, ..], paths) = apps(BodyLimitLayer::new(MIB as u64));
+    let mut socket = connect_in_memory(app);
     let head = format!(
         "POST /text HTTP/1.1\r\nhost: x\r\nexpect: 100-continue, 100-continue\r\n\
          content-length: {}\r\n\r\n",
@@ -196,7 +205,7 @@ async fn with_no_such_middleware_the_body_leaves_with_its_headers() {
             .layer(BodyLimitLayer::new(limit as u64));
         let address = serve_axum(app).await;
         for _ in 0..100 {
-            let mut socket = expect(address, "/text", 5).await;
+            let mut socket = expect(connect(address).await, "/text", 5).await;
             drop(socket.write_all(b"hello").await);
             drop(socket.shutdown().await);
             let mut response = String::new();
