@@ -8,7 +8,7 @@ use axum_core::response::{IntoResponse, Response};
 
 use crate::Limit;
 use crate::parse::{self, Payload, Problem, Source};
-use crate::server::{Entrant, RequestBody, enter};
+use crate::server::{BodyWrapper, RequestBody, enter};
 
 /// An extractor that reads a JSON body with [`parse::json`]. A handler can also return it to send a
 /// JSON response.
@@ -162,7 +162,7 @@ fn under_layer(
 ) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
     // The responder is not needed. The extractor returns its error as a `Problem`, and any layer
     // outside it builds the rejection.
-    let (_, entered) = enter(Entrant::Collector, request, |request| request);
+    let (_, entered) = enter(BodyWrapper::Collector, request, |request| request);
     let request = entered.map_err(|error| Problem::unread(source, error))?;
     let limit = request.body().limit();
     Ok((request, limit))

@@ -40,7 +40,7 @@ impl Decoder {
             state: match encoding.codings {
                 Codings::Known(coding) => State::Decoding(Frames::new(coding, declared)),
                 Codings::Identity => State::Passing,
-                Codings::LeftOut | Codings::Other => State::Failed(decoding.refusal()),
+                Codings::LeftOut | Codings::Other => State::Failed(decoding.limit_error()),
             },
         }
     }

@@ -90,11 +90,11 @@ impl Decoding {
         match encoding.codings {
             Codings::Identity if labels_pass => Ok(()),
             Codings::Known(coding) if labels_pass && self.accepts(coding) => Ok(()),
-            _ => Err(self.refusal()),
+            _ => Err(self.limit_error()),
         }
     }
 
-    pub(super) fn refusal(&self) -> Error {
+    pub(super) fn limit_error(&self) -> Error {
         Error::UnsupportedEncoding(UnsupportedEncoding::new(self.accept_encoding()))
     }
 

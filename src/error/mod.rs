@@ -1,6 +1,6 @@
 //! The errors of this crate, and the responses that tell a client about them.
 
-mod refusals;
+mod limit_errors;
 mod too_large;
 
 use std::error::Error as StdError;
@@ -11,8 +11,8 @@ use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_
 use http::{Response, StatusCode};
 use http_body_util::{Full, LengthLimitError};
 
-pub(crate) use refusals::Count;
-pub use refusals::{
+pub(crate) use limit_errors::Count;
+pub use limit_errors::{
     BadMultipart, Corrupt, OverBudget, TooManyParts, TooManyValues, TooSlow, UnsupportedEncoding,
 };
 pub use too_large::{BodyTooLarge, Cap};
@@ -114,13 +114,13 @@ impl Error {
     /// assert!(Error::find(&parse("[x]").unwrap_err()).is_none());
     /// ```
     pub fn find(error: &(dyn StdError + 'static)) -> Option<Self> {
-        let refusal = causes(error).find_map(|cause| {
-            let whole = cause.downcast_ref().and_then(Self::refusal);
+        let limit_error = causes(error).find_map(|cause| {
+            let whole = cause.downcast_ref().and_then(Self::limit_error);
             whole
                 .or_else(|| Self::from_variant_type(cause))
-                .or_else(|| cause.downcast_ref().copied().map(Count::refusal))
+                .or_else(|| cause.downcast_ref().copied().map(Count::limit_error))
         });
-        refusal.or_else(|| BodyTooLarge::find(error).map(Self::TooLarge))
+        limit_error.or_else(|| BodyTooLarge::find(error).map(Self::TooLarge))
     }
 
     /// Returns the wrapped body's own error, if this is an [`Error::Body`] that holds an `E`.
@@ -161,7 +161,7 @@ impl Error {
     /// Makes a copy of this error for a later read. The wrapped body's own error cannot be copied, so
     /// it is replaced by one that has the same text, status and I/O kind.
     pub(crate) fn repeated(&self) -> Self {
-        self.refusal().unwrap_or_else(|| {
+        self.limit_error().unwrap_or_else(|| {
             let stand_in = StandIn {
                 text: self.source().map(ToString::to_string).unwrap_or_default(),
                 is_over_limit: is_over_other_limit(self),
@@ -193,7 +193,7 @@ macro_rules! limit_errors {
     ($($variant:ident),*) => {
         impl Error {
             /// Returns a copy of this error if it is a limit error, and `None` if the wrapped body failed.
-            pub(crate) fn refusal(&self) -> Option<Self> {
+            pub(crate) fn limit_error(&self) -> Option<Self> {
                 match self {
                     $(Self::$variant(error) => Some(Self::$variant(Clone::clone(error))),)*
                     Self::Body(_) => None,

@@ -9,7 +9,7 @@ use http::request::Parts;
 use http::{Request, Response};
 use http_body::Body;
 
-use super::entry::{Entrant, enter};
+use super::entry::{BodyWrapper, enter};
 use super::future::BodyLimitFuture;
 use super::request::body::RequestBody;
 use super::response::body::ResponseBody;
@@ -160,7 +160,7 @@ where
     B::Error: Into<BoxError>,
 {
     fn start(request: Request<B>, inner: S, call: Call<S, F>) -> Self {
-        let (responder, reading) = enter(Entrant::Collector, request, |request| {
+        let (responder, reading) = enter(BodyWrapper::Collector, request, |request| {
             let (head, body) = request.into_parts();
             let whole = body.buffer(RequestBody::attach_charge);
             Reading {

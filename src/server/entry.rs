@@ -11,7 +11,7 @@ use http::request::Parts;
 use http_body::Body;
 
 use super::guards::compact::Compactor;
-use super::policy::settings::{Hook, Kind, LayerSettings};
+use super::policy::settings::{Hook, LayerSettings, LimitMode};
 use super::policy::{Declared, PreparedLayer, StackPolicy};
 use super::request::body::RequestBody;
 use super::request::pipeline::{Pipeline, Steps};
@@ -21,13 +21,13 @@ use super::state::{BodyHandle, Head, Link};
 use crate::body::declared::content_codings;
 use crate::{BoxError, Error};
 
-/// The settings for an [`Entrant::Collector`] that has no layer outside it. The limit is 1 MiB.
+/// The settings for a [`BodyWrapper::Collector`] that has no layer outside it. The limit is 1 MiB.
 static DEFAULT_LAYER: LazyLock<PreparedLayer> =
     LazyLock::new(|| PreparedLayer::new(LayerSettings::default()));
 
 /// The kind of middleware that is about to wrap the request's body.
 #[derive(Clone, Copy)]
-pub(crate) enum Entrant<'a> {
+pub(crate) enum BodyWrapper<'a> {
     /// A `BodyLimitLayer`, which brings its own settings.
     Layer(&'a PreparedLayer),
     /// An extractor or a `BufferBodyLayer`. It has no settings, and reads the whole body under the
@@ -42,7 +42,7 @@ pub(crate) enum Entrant<'a> {
 /// has no body.
 #[inline]
 pub(crate) fn enter<B, T>(
-    entrant: Entrant<'_>,
+    wrapper: BodyWrapper<'_>,
     request: Request<B>,
     inner: impl FnOnce(Request<RequestBody<B>>) -> T,
 ) -> (Option<Responder>, Result<T, Error>)
@@ -54,14 +54,14 @@ where
     // hyper reports the end at once for a request with no body. Such a request needs no shared
     // state, so it passes without an allocation.
     if head.declared == 0 && body.is_end_stream() {
-        let body = RequestBody::absent(body, entrant.settings().limit);
+        let body = RequestBody::absent(body, wrapper.settings().limit);
         return (None, Ok(inner(Request::from_parts(parts, body))));
     }
-    let mut handle = entrant.join(&parts, head);
+    let mut handle = wrapper.join(&parts, head);
     let policy = &handle.terms().policy;
-    let (level, innermost) = (entrant.level(policy), policy.levels.innermost());
+    let (level, innermost) = (wrapper.level(policy), policy.levels.innermost());
     let declared = Declared::take(head.declared, level, policy, &mut parts.headers);
-    let first = entrant.first_unwatched(&handle);
+    let first = wrapper.first_unwatched(&handle);
     let mut steps = Steps::new(declared, policy, first, &parts.headers, head.is_multipart);
     // An inner layer may still raise the limit or accept the coding, so an error here need not be
     // final. It is checked again at the first read, and the responder checks it again before the
@@ -70,13 +70,13 @@ where
         .apply(&handle)
         .inspect_err(|_| handle.recheck_at_next_read())
         .err();
-    let kind = entrant.settings().kind;
-    let responder = Responder::new(&handle, steps.undecided(kind, limit_error.is_some()));
+    let mode = wrapper.settings().mode;
+    let responder = Responder::new(&handle, steps.deferred_checks(mode, limit_error.is_some()));
 
     Link::insert(&mut parts.extensions, &handle);
     #[cfg(feature = "axum")]
-    let axum_limit = entrant.axum_limit(&handle.terms().policy);
-    let compactor = entrant.compactor(head, &handle);
+    let axum_limit = wrapper.axum_limit(&handle.terms().policy);
+    let compactor = wrapper.compactor(head, &handle);
     let pipeline = Box::pin(Pipeline {
         body,
         steps,
@@ -85,7 +85,8 @@ where
     let mut reader = Reader::new(handle, pipeline, innermost);
     // No inner layer can make this error go away, so reject the request without calling the
     // handler. The body is never polled here, so hyper does not send `100 Continue`.
-    if let Some(mut error) = limit_error.filter(|it| kind == Kind::Ceiling && declared.is_final(it))
+    if let Some(mut error) =
+        limit_error.filter(|it| mode == LimitMode::Ceiling && declared.is_final(it))
     {
         // This records the error and hands the unread body over to be drained.
         reader.handle_error(&mut error);
@@ -103,13 +104,13 @@ where
 /// Creates a responder for a request that claimed to have no body, so that [`enter`] made none, and
 /// whose body then failed.
 pub(super) fn enter_late(parts: &Parts) -> Responder {
-    let mut handle = Entrant::Collector.join(parts, Head::of(parts, &String::new()));
+    let mut handle = BodyWrapper::Collector.join(parts, Head::of(parts, &String::new()));
     // Joining opened a body, and the request cannot end until every body is closed.
     handle.close(None, Default::default());
     Responder::new(&handle, None)
 }
 
-impl Entrant<'_> {
+impl BodyWrapper<'_> {
     #[inline]
     fn settings(&self) -> &LayerSettings {
         match self {
@@ -133,7 +134,7 @@ impl Entrant<'_> {
         handle
     }
 
-    /// Returns the level at which this entrant counts the body that it receives. A collector adds
+    /// Returns the level at which this wrapper counts the body that it receives. A collector adds
     /// no level, and counts against the innermost existing one.
     fn level(self, policy: &StackPolicy) -> usize {
         match self {

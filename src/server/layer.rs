@@ -10,7 +10,7 @@ use http_body::Body;
 use super::guards::{budget::Budget, linger::Linger, pace::Pace};
 use super::outcome::Outcome;
 use super::policy::PreparedLayer;
-use super::policy::settings::{Hook, Kind, LayerSettings, Render, Setting};
+use super::policy::settings::{Hook, LayerSettings, LimitMode, Render, Setting};
 use super::rejection::RejectionBody;
 use super::service::BodyLimit;
 use crate::{BoxError, Error, Limit};
@@ -175,7 +175,7 @@ impl BodyLimitLayer {
     /// into a task or into its response. A handler that drops the body without reading it responds
     /// normally.
     pub fn overridable(limit: impl Into<Limit>) -> Self {
-        Self::new(limit).with(|settings| settings.kind = Kind::Overridable)
+        Self::new(limit).with(|settings| settings.mode = LimitMode::Overridable)
     }
 
     /// Chooses the limit for each request. If `choose` returns `None`, the layer's own limit

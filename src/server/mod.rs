@@ -199,7 +199,7 @@ mod tests;
 
 pub use buffer::{BufferBody, BufferBodyFuture, BufferBodyLayer};
 #[cfg(all(feature = "axum", any(feature = "json", feature = "form")))]
-pub(crate) use entry::{Entrant, enter};
+pub(crate) use entry::{BodyWrapper, enter};
 pub use future::BodyLimitFuture;
 pub use guards::budget::Budget;
 pub use guards::linger::Linger;

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use http::{Request, Response};
 use http_body::Body;
 
-use super::entry::{Entrant, enter};
+use super::entry::{BodyWrapper, enter};
 use super::future::BodyLimitFuture;
 use super::policy::PreparedLayer;
 use super::request::body::RequestBody;
@@ -81,7 +81,7 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        let layer = Entrant::Layer(&self.prepared);
+        let layer = BodyWrapper::Layer(&self.prepared);
         let (responder, handler) = enter(layer, request, |it| self.inner.call(it));
         // An error means that the request is already rejected. The responder has that error too.
         BodyLimitFuture::new(handler.ok(), responder)
@@ -100,7 +100,7 @@ where
     type Future = BodyLimitFuture<S::Future>;
 
     fn call(&self, request: Request<B>) -> Self::Future {
-        let layer = Entrant::Layer(&self.prepared);
+        let layer = BodyWrapper::Layer(&self.prepared);
         let (responder, handler) = enter(layer, request, |it| self.inner.call(it));
         BodyLimitFuture::new(handler.ok(), responder)
     }

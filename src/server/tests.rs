@@ -11,13 +11,13 @@ use http::{Request, Response};
 use http_body::Body;
 use loom::thread;
 
-use super::entry::{Entrant, enter};
+use super::entry::{BodyWrapper, enter};
 use super::future::BodyLimitFuture;
 use super::request::body::RequestBody;
 use crate::Limit;
 use crate::server::guards::budget::Budget;
 use crate::server::policy::PreparedLayer;
-use crate::server::policy::settings::{Kind, LayerSettings, Setting};
+use crate::server::policy::settings::{LayerSettings, LimitMode, Setting};
 
 type ResponseFuture = BodyLimitFuture<Ready<Result<Response<String>, Infallible>>>;
 
@@ -26,13 +26,13 @@ type ResponseFuture = BodyLimitFuture<Ready<Result<Response<String>, Infallible>
 fn request(limit: u64, budget: &Budget) -> (ResponseFuture, RequestBody<String>) {
     let mut settings = LayerSettings {
         limit: Limit::bytes(limit),
-        kind: Kind::Overridable,
+        mode: LimitMode::Overridable,
         ..LayerSettings::default()
     };
     settings.inherited.budget = Setting::On(budget.clone());
     let prepared = PreparedLayer::new(settings);
     let (responder, request) = enter(
-        Entrant::Layer(&prepared),
+        BodyWrapper::Layer(&prepared),
         Request::new("hello".to_owned()),
         |it| it,
     );
@@ -78,7 +78,7 @@ fn a_cancelled_request_keeps_nothing_charged() {
 }
 
 #[test]
-fn a_refusal_that_races_with_the_answer_replaces_it_or_aborts_it() {
+fn a_limit_error_that_races_with_the_response_replaces_it_or_aborts_it() {
     let seen = Arc::new(Mutex::new(std::collections::BTreeSet::new()));
     let statuses = seen.clone();
     loom::model(move || {

@@ -123,7 +123,7 @@ impl Check for Values {
             let passed = self.pass(block);
             offset += passed as u64;
             if passed < block.len() {
-                let error = Count::Values(self.limit).refusal();
+                let error = Count::Values(self.limit).limit_error();
                 return Err(Stop { at: offset, error });
             }
         }

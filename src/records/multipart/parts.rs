@@ -161,7 +161,7 @@ impl Parts {
 
     fn begin_part(&mut self, offset: u64) -> Result<(), Stop> {
         if self.count == self.limits.parts {
-            return Err(self.refuse(Count::Parts(self.count).refusal()));
+            return Err(self.stop_with(Count::Parts(self.count).limit_error()));
         }
         self.count += 1;
         self.content = NO_CONTENT;
@@ -205,14 +205,14 @@ impl Parts {
     /// Strict limits reject the form, and lenient limits accept it.
     fn cannot_check(&self, cause: BadMultipart) -> Result<(), Stop> {
         if self.limits.is_strict {
-            return Err(self.refuse(Error::BadMultipart(cause)));
+            return Err(self.stop_with(Error::BadMultipart(cause)));
         }
         Ok(())
     }
 
     /// Stops the body just after the latest boundary. The boundary itself is still delivered,
     /// because the parser needs it to finish the previous part.
-    fn refuse(&self, error: Error) -> Stop {
+    fn stop_with(&self, error: Error) -> Stop {
         Stop {
             at: self.frame.start,
             error,

@@ -8,8 +8,8 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use http::HeaderMap;
 
-use super::nesting::{Post, StackPolicy};
-use super::settings::Kind;
+use super::nesting::{RecordsCheckpoint, StackPolicy};
+use super::settings::LimitMode;
 use crate::Error;
 #[cfg(feature = "__decode")]
 use crate::decode::ContentEncoding;
@@ -78,30 +78,30 @@ impl Declared {
 
 /// Checks on the headers whose result an inner layer could still change. The layer repeats them
 /// just before the response, when the request has passed every layer.
-pub(crate) struct Undecided {
+pub(crate) struct DeferredChecks {
     pub(crate) declared: Declared,
-    pub(crate) kind: Kind,
+    pub(crate) mode: LimitMode,
     /// The reasons that record limits cannot be checked, such as an ambiguous multipart boundary.
-    pub(crate) faults: Vec<(Post, Error)>,
+    pub(crate) faults: Vec<(RecordsCheckpoint, Error)>,
 }
 
 // The faults are limit errors, which are plain values. `Error` lacks these traits only because
 // `Error::Body` can hold any error, and that variant is never stored here.
-impl UnwindSafe for Undecided {}
-impl RefUnwindSafe for Undecided {}
+impl UnwindSafe for DeferredChecks {}
+impl RefUnwindSafe for DeferredChecks {}
 
-impl Undecided {
+impl DeferredChecks {
     /// Repeats the checks against the final `policy`. `is_dropped` says whether every body of the
     /// request has been closed.
     ///
     /// A handler that has dropped the body keeps its own response. The exception is a layer made
     /// with `BodyLimitLayer::new`, which always checks the size and the coding.
     pub(crate) fn check(self, policy: &StackPolicy, is_dropped: bool) -> Result<(), Error> {
-        if !is_dropped || self.kind == Kind::Ceiling {
+        if !is_dropped || self.mode == LimitMode::Ceiling {
             self.declared.check(policy)?;
         }
         let mut faults = self.faults.into_iter().rev();
-        match faults.find(|(post, _)| !is_dropped && post.is_kept_by(policy)) {
+        match faults.find(|(checkpoint, _)| !is_dropped && checkpoint.is_kept_by(policy)) {
             Some((_, fault)) => Err(fault),
             None => Ok(()),
         }

@@ -8,7 +8,7 @@
 //! at the outer levels too. A *ceiling* is a maximum that inner layers cannot raise, which is what
 //! `BodyLimitLayer::new` sets.
 
-use super::settings::Kind;
+use super::settings::LimitMode;
 use crate::meter::Meter;
 use crate::{Cap, Limit};
 
@@ -21,22 +21,22 @@ struct Level {
     limit: Limit,
     /// The highest value that this limit, or the limit of an inner layer, can be given.
     ceiling: Limit,
-    kind: Kind,
+    mode: LimitMode,
     /// Which bytes this level counts. An error uses it to name the limit that was broken.
     cap: Cap,
 }
 
 impl Level {
-    fn new(limit: Limit, kind: Kind, outer_ceiling: Limit, cap: Cap) -> Self {
+    fn new(limit: Limit, mode: LimitMode, outer_ceiling: Limit, cap: Cap) -> Self {
         let limit = limit.min(outer_ceiling);
-        let ceiling = match kind {
-            Kind::Ceiling => limit,
-            Kind::Overridable => outer_ceiling,
+        let ceiling = match mode {
+            LimitMode::Ceiling => limit,
+            LimitMode::Overridable => outer_ceiling,
         };
         Self {
             limit,
             ceiling,
-            kind,
+            mode,
             cap,
         }
     }
@@ -67,13 +67,13 @@ impl Levels {
     /// A layer has two limits if it asks for decoding when an outer layer already decodes. `limit`
     /// is then for the decoded bytes, and `wire` is for the outer levels that count compressed
     /// bytes.
-    pub(super) fn nested(&self, limit: Limit, wire: Option<Limit>, kind: Kind) -> Self {
+    pub(super) fn nested(&self, limit: Limit, wire: Option<Limit>, mode: LimitMode) -> Self {
         let level = match self.0.last() {
-            Some(outer) => Level::new(limit, kind, outer.ceiling, outer.cap),
-            None => Level::new(limit, kind, Limit::UNLIMITED, Cap::Size),
+            Some(outer) => Level::new(limit, mode, outer.ceiling, outer.cap),
+            None => Level::new(limit, mode, Limit::UNLIMITED, Cap::Size),
         };
         let wire_for = |outer: &Level| wire.filter(|_| outer.cap == Cap::Wire);
-        let ceiling = self.0.iter().rposition(|it| it.kind == Kind::Ceiling);
+        let ceiling = self.0.iter().rposition(|it| it.mode == LimitMode::Ceiling);
         let first_replaced = ceiling.map_or(0, |at| at + 1);
         let mut levels = [&self.0[..], &[level]].concat();
         for outer in &mut levels[first_replaced..self.0.len()] {
@@ -89,12 +89,12 @@ impl Levels {
 
     /// Marks all the existing levels as counting compressed bytes, and adds a level for the decoded
     /// bytes.
-    pub(super) fn decoded(mut self, limit: Limit, kind: Kind) -> Self {
+    pub(super) fn decoded(mut self, limit: Limit, mode: LimitMode) -> Self {
         // A ceiling on compressed bytes says nothing about their decoded size, so it does not apply
         // here.
         self.0.iter_mut().for_each(|level| level.cap = Cap::Wire);
         self.0
-            .push(Level::new(limit, kind, Limit::UNLIMITED, Cap::Decoded));
+            .push(Level::new(limit, mode, Limit::UNLIMITED, Cap::Decoded));
         self
     }
 

@@ -9,7 +9,7 @@ mod levels;
 mod nesting;
 pub(super) mod settings;
 
-pub(super) use declared::{Declared, Undecided};
+pub(super) use declared::{Declared, DeferredChecks};
 #[cfg(feature = "records")]
-pub(super) use nesting::Post;
+pub(super) use nesting::RecordsCheckpoint;
 pub(super) use nesting::{PreparedLayer, StackPolicy};

@@ -56,14 +56,14 @@ impl Watched {
 /// The place where a body checks one kind of record limit. The body uses it to learn whether an
 /// inner layer has taken over that job.
 #[derive(Clone, Copy)]
-pub(crate) struct Post {
+pub(crate) struct RecordsCheckpoint {
     /// Looks up the level at which a policy checks this kind of limit.
     pub(crate) level_in: fn(&StackPolicy) -> usize,
     /// The level that `level_in` returned when the body was created.
     pub(crate) level: usize,
 }
 
-impl Post {
+impl RecordsCheckpoint {
     /// Returns whether `policy` still checks this kind of limit here. That stops being true when an
     /// inner layer takes over.
     pub(crate) fn is_kept_by(&self, policy: &StackPolicy) -> bool {
@@ -81,13 +81,13 @@ impl StackPolicy {
         let already_decoded = self.levels.are_decoded() && !is_encoded;
         let mut levels = match settings.decoded_limit {
             Some(decoded) if already_decoded => {
-                self.levels.nested(decoded, Some(limit), settings.kind)
+                self.levels.nested(decoded, Some(limit), settings.mode)
             }
-            _ => self.levels.nested(limit, None, settings.kind),
+            _ => self.levels.nested(limit, None, settings.mode),
         };
         let level = levels.innermost();
         if let (Some(decoded), false) = (settings.decoded_limit, already_decoded) {
-            levels = levels.decoded(decoded, settings.kind);
+            levels = levels.decoded(decoded, settings.mode);
         }
         Self {
             #[cfg(feature = "records")]

@@ -16,7 +16,7 @@ use crate::{Error, Limit};
 pub(crate) struct LayerSettings {
     pub(crate) limit: Limit,
     pub(crate) choose_limit: Option<Hook<ChooseLimit>>,
-    pub(crate) kind: Kind,
+    pub(crate) mode: LimitMode,
     /// The limit on decoded bytes, if this layer asks for decoding.
     pub(crate) decoded_limit: Option<Limit>,
     pub(crate) observer: Option<Hook<Observe>>,
@@ -25,7 +25,7 @@ pub(crate) struct LayerSettings {
 
 /// Whether an inner layer may raise a layer's limit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum LimitMode {
     /// The limit is a maximum that inner layers cannot raise, as set by `BodyLimitLayer::new`.
     #[default]
     Ceiling,

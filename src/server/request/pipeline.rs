@@ -23,8 +23,8 @@ use crate::body::{PolledFrame, data_len};
 use crate::decode::decoder::Decoder;
 use crate::server::guards::compact::Compactor;
 use crate::server::guards::unread::Unread;
-use crate::server::policy::settings::Kind;
-use crate::server::policy::{Declared, StackPolicy, Undecided};
+use crate::server::policy::settings::LimitMode;
+use crate::server::policy::{Declared, DeferredChecks, StackPolicy};
 use crate::server::state::{BodyHandle, Counts};
 use crate::{BoxError, Error};
 
@@ -152,7 +152,11 @@ impl Steps {
     /// none of them could fail then. `has_limit_error` says whether they failed when the request
     /// entered this layer.
     #[inline]
-    pub(crate) fn undecided(&self, kind: Kind, has_limit_error: bool) -> Option<Undecided> {
+    pub(crate) fn deferred_checks(
+        &self,
+        mode: LimitMode,
+        has_limit_error: bool,
+    ) -> Option<DeferredChecks> {
         #[cfg(feature = "records")]
         let faults = self.watchers.faults();
         #[cfg(not(feature = "records"))]
@@ -162,9 +166,9 @@ impl Steps {
         if !has_limit_error && !self.declared.decodes_here && faults.is_empty() {
             return None;
         }
-        Some(Undecided {
+        Some(DeferredChecks {
             declared: self.declared,
-            kind,
+            mode,
             faults,
         })
     }

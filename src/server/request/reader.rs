@@ -59,7 +59,7 @@ impl<B> Reader<B> {
     #[cold]
     pub(crate) fn handle_error(&mut self, error: &mut Error) {
         self.failed_reads += 1;
-        match (error.refusal(), &self.pipeline) {
+        match (error.limit_error(), &self.pipeline) {
             (Some(limit_error), Some(pipeline)) => {
                 *error = self.handle.reject(limit_error, pipeline.steps.counts());
                 // Close now instead of on drop, so that the upload can be drained even if the

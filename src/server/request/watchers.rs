@@ -8,7 +8,7 @@ use crate::Error;
 use crate::body::PolledFrame;
 use crate::records::Records;
 use crate::records::frames::FrameWatcher;
-use crate::server::policy::{Post, StackPolicy};
+use crate::server::policy::{RecordsCheckpoint, StackPolicy};
 
 /// The watchers of one body: at most one for `records` and one for `multipart`. Each runs until an
 /// inner layer takes over that kind of limit.
@@ -17,7 +17,7 @@ pub(super) struct Watchers(Vec<Watch>);
 
 struct Watch {
     /// Says which kind of limit this is, and where in the stack of layers it is being checked.
-    post: Post,
+    checkpoint: RecordsCheckpoint,
     /// An `Err` means that the headers make the records impossible to check, for example because
     /// the multipart boundary is ambiguous. An inner layer may still turn the limit off, so the
     /// error is reported only at the first read or before the response.
@@ -39,8 +39,11 @@ impl Watchers {
             let level = level_in(policy);
             if level >= first {
                 let watcher = records.map(FrameWatcher::new);
-                let post = Post { level_in, level };
-                watches.push(Watch { post, watcher });
+                let checkpoint = RecordsCheckpoint { level_in, level };
+                watches.push(Watch {
+                    checkpoint,
+                    watcher,
+                });
             }
         };
         if let Some(&records) = policy.inherited.records.get() {
@@ -59,8 +62,8 @@ impl Watchers {
 
     /// Returns the errors of the watchers that could not start because of the headers.
     #[inline]
-    pub(super) fn faults(&self) -> Vec<(Post, Error)> {
-        let fault = |it: &Watch| Some((it.post, it.watcher.as_ref().err()?.repeated()));
+    pub(super) fn faults(&self) -> Vec<(RecordsCheckpoint, Error)> {
+        let fault = |it: &Watch| Some((it.checkpoint, it.watcher.as_ref().err()?.repeated()));
         self.0.iter().filter_map(fault).collect()
     }
 
@@ -72,7 +75,7 @@ impl Watchers {
     pub(super) fn apply(&mut self, policy: &StackPolicy) {
         let has_truncated = |it: &Watch| it.watcher.as_ref().is_ok_and(|it| it.status().is_err());
         self.0
-            .retain(|it| it.post.is_kept_by(policy) || has_truncated(it));
+            .retain(|it| it.checkpoint.is_kept_by(policy) || has_truncated(it));
     }
 
     /// Fails if the body must not be read any further.

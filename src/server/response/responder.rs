@@ -10,7 +10,7 @@ use super::body::ResponseBody;
 use super::recipient::watch_head;
 use super::reject::{build_rejection, is_rejection, keep_cors_headers};
 use crate::Error;
-use crate::server::policy::Undecided;
+use crate::server::policy::DeferredChecks;
 use crate::server::rejection::Rejection;
 use crate::server::state::{BodyHandle, State};
 
@@ -21,15 +21,15 @@ pub(crate) struct Responder {
     /// while it is true, the request counts as cancelled.
     ends_request: bool,
     /// The checks on the request's headers that must be repeated before the response.
-    undecided: Option<Undecided>,
+    deferred: Option<DeferredChecks>,
 }
 
 impl Responder {
-    pub(crate) fn new(handle: &BodyHandle, undecided: Option<Undecided>) -> Self {
+    pub(crate) fn new(handle: &BodyHandle, deferred: Option<DeferredChecks>) -> Self {
         Self {
             state: handle.state().clone(),
             ends_request: handle.is_outermost(),
-            undecided,
+            deferred,
         }
     }
 
@@ -56,8 +56,8 @@ impl Responder {
         mut self,
         output: Option<Result<Response<B>, E>>,
     ) -> Result<Response<ResponseBody<B>>, E> {
-        if let Some(undecided) = self.undecided.take() {
-            self.state.reject_if_read_would_fail(undecided);
+        if let Some(deferred) = self.deferred.take() {
+            self.state.reject_if_read_would_fail(deferred);
         }
         let limit_error = self.state.limit_error();
         let mut response = match &limit_error {
@@ -67,7 +67,7 @@ impl Responder {
                 replace_with_rejection(&self.state, limit_error, output.and_then(Result::ok))
             }
             None => output
-                .expect("only a refusal skips the handler")?
+                .expect("only a limit error skips the handler")?
                 .map(ResponseBody::new),
         };
         if self.ends_request {

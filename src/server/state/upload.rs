@@ -30,20 +30,20 @@ pub(super) struct Upload {
     interim: Interim,
     /// A way to reach the body that the drain owns. It is set only if the client was still waiting
     /// for `100 Continue` when the body was dropped.
-    awaited: Option<Box<Awaited>>,
+    unrequested: Option<Box<UnrequestedUpload>>,
     /// The runtime that the request arrived on. It is saved because the handler may drop the body
     /// on a thread that has no runtime.
     runtime: Option<Handle>,
 }
 
 /// An upload that was dropped before its client was sent `100 Continue`.
-pub(super) struct Awaited {
+pub(super) struct UnrequestedUpload {
     body: SharedUnread,
     /// Whether the drain has been told to go ahead. Otherwise it is waiting, or has been stopped.
     is_draining: bool,
 }
 
-impl Awaited {
+impl UnrequestedUpload {
     /// Makes sure that the client's next request cannot be mistaken for this upload. On its next
     /// turn, hyper will either send the 100 or close the connection. This runs the body's own code, so
     /// it must not be called under the state's lock.
@@ -153,7 +153,7 @@ impl Upload {
             } else {
                 Interim::SentOrUnwanted
             },
-            awaited: None,
+            unrequested: None,
             runtime: Handle::try_current().ok(),
         }
     }
@@ -225,7 +225,7 @@ impl Upload {
         let prepare = |(linger, runtime): (Linger, Handle)| {
             if self.awaits_continue() {
                 let body = remainder.share(runtime.clone());
-                self.awaited = Some(Box::new(Awaited {
+                self.unrequested = Some(Box::new(UnrequestedUpload {
                     body,
                     is_draining: false,
                 }));
@@ -248,8 +248,8 @@ impl Upload {
             Stage::Dropped {
                 drain: Some(drain), ..
             } => {
-                if let Some(awaited) = &mut self.awaited {
-                    awaited.is_draining = true;
+                if let Some(unrequested) = &mut self.unrequested {
+                    unrequested.is_draining = true;
                 }
                 drain.response_sent();
             }
@@ -268,7 +268,7 @@ impl Upload {
 
     /// Records that the response's body is being read, perhaps by middleware, while the client is still
     /// waiting for `100 Continue`. This starts the drain. The caller must then call
-    /// [`Awaited::ask_or_abandon`] on the result, and give hyper a turn.
+    /// [`UnrequestedUpload::ask_or_abandon`] on the result, and give hyper a turn.
     ///
     /// The layer cannot be sure who is reading the response's body, and this is safe in both cases:
     ///
@@ -277,10 +277,10 @@ impl Upload {
     /// - If it is middleware that builds another response from this one, the `Connection: close`
     ///   may be lost. hyper has written nothing yet, so it sends the 100. The client then sends its
     ///   body instead of skipping it.
-    pub(super) fn response_read_early(&mut self) -> Option<Box<Awaited>> {
+    pub(super) fn response_read_early(&mut self) -> Option<Box<UnrequestedUpload>> {
         self.headers_sent();
         self.interim = Interim::SentOrUnwanted;
-        self.awaited.take()
+        self.unrequested.take()
     }
 
     /// Stops tracking the upload. No drain starts after this, and one that is still waiting for the
@@ -299,7 +299,7 @@ impl Upload {
     /// report and no upload to ask for.
     #[inline]
     pub(super) fn is_settled(&self) -> bool {
-        matches!(self.stage, Stage::Ended) && self.awaited.is_none()
+        matches!(self.stage, Stage::Ended) && self.unrequested.is_none()
     }
 
     /// Returns whether the client may still be waiting for a `100 Continue` that could yet be sent.

@@ -171,10 +171,10 @@ impl State {
         if !upload.awaits_continue() {
             return Poll::Ready(());
         }
-        let awaited = upload.response_read_early();
+        let unrequested = upload.response_read_early();
         drop(inner);
-        if let Some(awaited) = awaited {
-            awaited.ask_or_abandon();
+        if let Some(unrequested) = unrequested {
+            unrequested.ask_or_abandon();
         }
         // Yield once. hyper begins each turn by reading, and that is when it writes the 100.
         cx.waker().wake_by_ref();

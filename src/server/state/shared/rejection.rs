@@ -11,7 +11,7 @@ use http::request::Parts;
 
 use super::{REJECTED, State, wake_responder};
 use crate::Error;
-use crate::server::policy::Undecided;
+use crate::server::policy::DeferredChecks;
 use crate::server::policy::settings::{Hook, Render};
 #[cfg(feature = "tracing")]
 use crate::server::state::observers::trace;
@@ -51,14 +51,14 @@ impl State {
     /// A handler that streams the body into its response first reads that body after hyper has
     /// written the response's headers. If that read is certain to fail, it is better to send a
     /// rejection now than to abort the response later.
-    pub(crate) fn reject_if_read_would_fail(&self, undecided: Undecided) {
+    pub(crate) fn reject_if_read_would_fail(&self, deferred: DeferredChecks) {
         let inner = self.inner.lock();
         // A sub-request may be about to read the body under its own limits, so a handler that has
         // made one keeps its response.
         if self.has_sub_requests() {
             return;
         }
-        if let Err(error) = undecided.check(&inner.terms.policy, inner.open_bodies == 0) {
+        if let Err(error) = deferred.check(&inner.terms.policy, inner.open_bodies == 0) {
             drop(inner);
             self.reject(error);
         }

@@ -141,7 +141,7 @@ impl Count {
         limit
     }
 
-    pub(crate) fn refusal(self) -> Error {
+    pub(crate) fn limit_error(self) -> Error {
         match self {
             Self::Parts(_) => Error::TooManyParts(TooManyParts(self)),
             Self::Values(_) => Error::TooManyValues(TooManyValues(self)),
