@@ -33,10 +33,10 @@ pub enum Coding {
     ///
     /// In an HTTP body, the window may be up to 8 MiB (RFC 9659).
     ///
-    /// A file or a slice may declare a window of any size, and only the part that the output can use is
-    /// allocated. That is at most the limit on the output, plus an eighth, plus 512 KiB. If the output could
-    /// use more than 128 MiB of the window, the data is rejected, unless you raise
-    /// [`max_window`](super::DecodedReader::max_window).
+    /// A file or a slice may declare a larger window than the limit on the output. The window is then made
+    /// smaller, so that it takes at most that limit, plus an eighth, plus 512 KiB. If the window and the limit
+    /// are both over 128 MiB, the data can be rejected, as [`max_window`](super::DecodedReader::max_window)
+    /// describes.
     #[cfg(feature = "zstd")]
     Zstd,
 }

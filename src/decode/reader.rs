@@ -190,12 +190,16 @@ impl<R> DecodedReader<R> {
     /// Sets the largest window that zstd data may use. The default is 128 MiB. Call this before the first
     /// read. It has no effect on the other codings, whose windows are small.
     ///
-    /// The *window* is the recent output that the decoder keeps in memory. A file may declare a window of any
-    /// size, because the reader holds only as much of it as the limit on the output can use. So the default
-    /// matters only if that limit is over 128 MiB. A file that could use more than this setting then fails
-    /// with [`Cap::Window`].
+    /// The *window* is the recent output that the decoder keeps in memory. A file declares the size of its
+    /// window. The reader needs the smallest of three sizes: that window, your limit on the output, and the
+    /// size of the data if the file states it. If that is more than this setting, the read fails with
+    /// [`Cap::Window`].
     ///
-    /// To read a large file from `zstd --long=31`, pass `Limit::gib(2)`. That is the largest window that zstd
+    /// The default therefore matters only if your limit is over 128 MiB. A file that was compressed from a
+    /// pipe does not state its size. So if it declares a larger window, it is accepted under a limit of
+    /// 128 MiB and rejected under a higher one, however small it is.
+    ///
+    /// To read any file from `zstd --long=31`, pass `Limit::gib(2)`. That is the largest window that zstd
     /// supports. (On a 32-bit target, it is 1 GiB.)
     pub fn max_window(mut self, limit: impl Into<Limit>) -> Self {
         self.reading.set_max_window(limit.into());

@@ -41,7 +41,8 @@ const SPARE: u64 = 320;
 /// # Errors
 ///
 /// Returns [`Error::TooLarge`] with [`Cap::Decoded`] if the output is over the limit. Returns
-/// [`Error::Corrupt`] if the input is empty, truncated, damaged or followed by other data.
+/// [`Error::Corrupt`] if the input is empty, truncated, damaged or followed by other data. It returns no
+/// other variant, but a `match` still needs a `_` arm for them.
 ///
 /// If the limit is over 128 MiB, a zstd frame whose window would take more memory than that gives
 /// [`Error::TooLarge`] with [`Cap::Window`]. To read such a frame, use

@@ -111,3 +111,19 @@ async fn every_failure_gets_a_response_and_delivers_nothing() {
     }
     assert!(events.try_recv().is_err());
 }
+
+#[tokio::test]
+async fn a_sender_that_half_closes_is_served() {
+    let (address, mut events) = start().await;
+    let signature = sign(b"hello");
+    let request = format!(
+        "POST / HTTP/1.1\r\nHost: a\r\nSignature: {signature}\r\nContent-Length: 5\r\n\r\nhello"
+    );
+    for _ in 0..20 {
+        let mut socket = TcpStream::connect(address).await.unwrap();
+        socket.write_all(request.as_bytes()).await.unwrap();
+        socket.shutdown().await.unwrap();
+        assert!(read_head(&mut socket).await.contains(" 200 "));
+        assert_eq!(events.try_recv().unwrap(), "hello");
+    }
+}

@@ -52,5 +52,8 @@ async fn serve_webhook(
     };
     // This layer must not have `decode`, or the handler would never see the bytes that were signed.
     let service = BodyLimitLayer::new(AS_SENT).pace(Pace::standard()).wrap(service_fn(handle));
-    http1::Builder::new().timer(TokioTimer::new()).serve_connection(TokioIo::new(socket), service).await
+    let mut server = http1::Builder::new();
+    // Without `half_close`, hyper can drop the request of a sender that shuts down its side after uploading.
+    server.timer(TokioTimer::new()).half_close(true);
+    server.serve_connection(TokioIo::new(socket), service).await
 }

@@ -3,6 +3,7 @@
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Redirect;
 use axum::{Router, routing::get};
+use body_limit::Error;
 
 use crate::responses::{chunked, sized};
 use crate::support::compress::Format;

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use body_limit::decode::{Coding, Decoding};
-use body_limit::{Error, Limit, reqwest::ResponseExt};
+use body_limit::{Limit, reqwest::ResponseExt};
 use reqwest_middleware::{ClientBuilder, ClientWithMiddleware, Error as ClientError, Middleware, Next};
 
 struct LimitResponses {
@@ -19,7 +19,7 @@ impl Middleware for LimitResponses {
         next: Next<'_>,
     ) -> Result<reqwest::Response, ClientError> {
         let decoding = Decoding::new([Coding::Gzip], self.limit);
-        // A part of a compressed body cannot be decompressed, so a request for a range asks for none.
+        // A part of a compressed body cannot be decompressed, so do not ask for compression with a range.
         if !request.headers().contains_key("range") {
             request.headers_mut().entry("accept-encoding").or_insert(decoding.accept_encoding());
         }
