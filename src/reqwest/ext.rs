@@ -13,7 +13,7 @@ use tokio::runtime;
 
 use super::client::{self, Body, Response, ResponseBuilderExt};
 use crate::body::collect::collect;
-use crate::body::declared::response_meter;
+use crate::body::declared::{declared_size, response_meter};
 #[cfg(feature = "__decode")]
 use crate::decode::{DecodedBody, Decoding};
 use crate::{BodyTooLarge, Error, Limit, LimitedBody, Prefix, read_prefix};
@@ -156,7 +156,7 @@ pub trait ResponseExt: sealed::Sealed {
     ///
     /// If the body is compressed, this removes the headers that describe the compressed bytes:
     /// `Content-Encoding`, `Content-Length` and the digest headers. A 204, a 304 and the response to a
-    /// HEAD request have no body, so they are not rejected, whatever their headers say.
+    /// HEAD request have no body, so they are not rejected for their `Content-Length` or their coding.
     ///
     /// # Errors
     ///
@@ -334,8 +334,10 @@ fn limited(
 /// HTTP/2 is the `Content-Length`. reqwest's wrappers can hide that such a body has already ended, so only
 /// a poll shows it.
 fn fail_unless_empty<E>(response: &mut http::Response<Body>, error: E) -> Result<(), E> {
-    let is_sized = response.body().size_hint().exact().is_some();
-    if (response.version() < Version::HTTP_2 && is_sized) || !has_ended(response.body_mut()) {
+    // Whether a poll finds an empty chunked body ended depends on timing, so that body is not polled either.
+    let is_settled = response.body().size_hint().exact().is_some()
+        || declared_size(response.headers(), response.body()) == 0;
+    if (response.version() < Version::HTTP_2 && is_settled) || !has_ended(response.body_mut()) {
         return Err(error);
     }
     *response.body_mut() = Body::default();

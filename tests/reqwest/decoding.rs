@@ -220,3 +220,15 @@ async fn a_response_with_no_body_passes_whatever_its_headers_say() {
         }
     }
 }
+
+#[test]
+fn an_empty_chunked_body_has_one_result_whenever_its_end_arrives() {
+    for steps in [vec![], vec![Step::Wait]] {
+        let head = http::Response::builder().header("transfer-encoding", "chunked");
+        let response = head
+            .header("content-encoding", "compress")
+            .body(reqwest::Body::wrap(Script::new(steps)));
+        let result = Response::from(response.unwrap()).decode_limited(9, gzip(9));
+        assert!(matches!(result, Err(Error::UnsupportedEncoding(_))));
+    }
+}
