@@ -22,11 +22,11 @@ impl Origin {
     }
 
     /// The most input for one call of the codec. Input takes time even if it decodes to nothing, and an
-    /// async caller has to give other tasks their turns.
+    /// async caller has to give other tasks their turns. Brotli's decoder fails if it is given 4 GiB at once.
     pub(super) fn max_input(self) -> usize {
         match self {
             Self::Body | Self::File { .. } => 64 * 1024,
-            Self::Slice => usize::MAX,
+            Self::Slice => 1 << 30,
         }
     }
 

@@ -35,6 +35,8 @@ enum State {
         input: Buffer,
         /// Whether the stream's coding is still to be chosen from the first bytes.
         is_detecting: bool,
+        /// Whether the source has reported its end, which can happen while `input` holds a few bytes.
+        is_input_over: bool,
     },
     Ended,
     Failed(Error),
@@ -54,6 +56,7 @@ impl Reading {
                 stream: Stream::new(coding, origin, 0),
                 input: Buffer::default(),
                 is_detecting: coding.is_none(),
+                is_input_over: false,
             },
         };
         Self {
@@ -128,23 +131,26 @@ impl Reading {
             stream,
             input,
             is_detecting,
+            is_input_over,
         } = &mut self.state
         {
             ready!(stream.poll_turn(cx));
             if *is_detecting || !stream.can_step(input.data()) {
+                if *is_input_over {
+                    let ended = stream.end(&self.decoding);
+                    self.state = ended.map_or_else(State::Failed, |()| State::Ended);
+                    break;
+                }
                 // The buffer grows while the source's reads are large. An error from the source leaves
                 // the stream as it was, so the caller may try again.
                 let size = (input.filled() * 4).clamp(FIRST_READ, MAX_READ);
                 let len = ready!(read(cx, input.space(size)))?;
                 input.fill(len);
+                *is_input_over = len == 0;
                 if *is_detecting {
                     let detected = signature::detect(self.decoding.codings(), input.data());
                     *is_detecting = detected == Detected::TooShort && len > 0;
                     stream.coding = detected.coding();
-                }
-                if input.data().is_empty() {
-                    let ended = stream.end(&self.decoding);
-                    self.state = ended.map_or_else(State::Failed, |()| State::Ended);
                 }
                 continue;
             }

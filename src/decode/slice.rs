@@ -54,8 +54,8 @@ const SPARE: u64 = 320;
 /// it works, this function also holds the decoder's tables and its window, whose size is given under [`Coding`].
 ///
 /// gzip and zstd data can state its own size. That size is only a hint, so a few bytes cannot make this
-/// function reserve a large result. Before there is any output, it reserves at most 32 times the size of
-/// the input plus 128 KiB.
+/// function reserve a large result. Before there is any output, the space that it reserves for the result
+/// is at most 32 times the size of the input, plus 128 KiB.
 ///
 /// # In async code
 ///

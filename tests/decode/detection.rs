@@ -140,3 +140,19 @@ fn a_coding_without_a_signature_is_invalid_input() {
         }
     }
 }
+
+#[test]
+fn a_source_that_has_ended_is_not_read_again() {
+    /// Like a terminal, where each end takes another Ctrl-D.
+    struct EndsOnce(Vec<&'static [u8]>);
+    impl Read for EndsOnce {
+        fn read(&mut self, buf: &mut [u8]) -> std::io::Result<usize> {
+            self.0.pop().expect("read after the end").read(buf)
+        }
+    }
+
+    for text in ["P", "(", "\x1f", "x"] {
+        let reader = DecodedReader::detect(EndsOnce(vec![b"", text.as_bytes()]), BOTH.to_vec(), 9);
+        assert_eq!(std::io::read_to_string(reader).unwrap(), text);
+    }
+}

@@ -3,7 +3,7 @@
 use body_limit::decode::{Coding, decompress};
 use body_limit::{Cap, Corrupt, Error, Limit};
 
-use crate::reader::{Fault, coding, fault, read_all, reader};
+use crate::reader::{Fault, coding, fault, read, read_all, reader};
 use crate::streams::sample;
 use crate::support::compress::Format;
 use crate::support::heap::measure;
@@ -107,14 +107,15 @@ fn a_true_size_is_allocated_once() {
     let mut rng = fastrand::Rng::with_seed(1);
     let input: Vec<u8> = (0..300 * KIB).map(|_| rng.u8(..4)).collect();
     let sized = zstd::bulk::compress(&input, 3).unwrap();
-    for (format, stream) in [
-        (Format::Gzip, Format::Gzip.compress(&input)),
-        (Format::Zstd, sized),
+    // zstd also holds a window as large as the data, and a block of input.
+    for (format, stream, window) in [
+        (Format::Gzip, Format::Gzip.compress(&input), 0),
+        (Format::Zstd, sized, input.len() + 128 * KIB),
     ] {
         let (result, heap) = measure(|| slice(format, &stream, Limit::mib(8)));
         assert!(result.unwrap() == input);
         assert!(
-            heap.peak < input.len() + 128 * KIB && heap.allocations <= 3,
+            heap.peak < input.len() + window + 128 * KIB && heap.allocations <= 4,
             "{heap:?}"
         );
     }
@@ -136,4 +137,56 @@ fn data_that_needs_a_dictionary_is_invalid() {
         let result = decompress(stream, coding, 9);
         assert!(matches!(result, Err(Error::Corrupt(Corrupt::Invalid))));
     }
+}
+
+#[test]
+fn odd_zstd_blocks_have_the_same_result_as_in_the_reader() {
+    for frame in [
+        // A repeat of no bytes, an empty compressed block, and a repeat that is too long for a block.
+        &b"\x20\0\x03\0\0x"[..],
+        b"\x20\x05\x04\0\0\x29\0\0hello",
+        b"\xa0\x08\0\x02\0\x43\0\x10x",
+    ] {
+        let stream = [
+            b"\x28\xb5\x2f\xfd",
+            frame,
+            b"\x50\x2a\x4d\x18\0\x10\0\0",
+            &[0; 4096],
+        ]
+        .concat();
+        let limit = Limit::mib(1);
+        assert!(
+            slice(Format::Zstd, &stream, limit) == read(Format::Zstd, &stream, limit),
+            "{frame:?}"
+        );
+    }
+}
+
+#[test]
+fn a_zstd_frame_that_is_shorter_than_it_states_is_invalid() {
+    for header in [&b"\x20\x0a"[..], b"\xe0\xff\xff\xff\xff\xff\xff\xff\xff"] {
+        // Five bytes, and then an empty last block.
+        let stream = [b"\x28\xb5\x2f\xfd", header, b"\x28\0\0hello\x01\0\0"].concat();
+        assert_eq!(
+            read(Format::Zstd, &stream, 99),
+            Err(Fault::Bad(Corrupt::Invalid))
+        );
+        assert_eq!(
+            slice(Format::Zstd, &stream, 99),
+            Err(Fault::Bad(Corrupt::Invalid))
+        );
+    }
+}
+
+/// The zeros are never touched, so they take no memory.
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+#[test]
+fn a_slice_of_over_4_gib_is_decoded() {
+    let mut stream = vec![0; (4 << 30) + 9];
+    let start = Format::Brotli.compress(b"hi");
+    stream[..start.len()].copy_from_slice(&start);
+    assert_eq!(
+        slice(Format::Brotli, &stream, 9),
+        Err(Fault::Bad(Corrupt::TrailingData))
+    );
 }

@@ -21,6 +21,8 @@ pub(super) struct Zstd {
     limit: Limit,
     /// The start of the next frame, while its header is not complete. zstd has not seen it yet.
     held: Vec<u8>,
+    /// How much of the size that the frame states is still to come.
+    stated_remainder: Option<u64>,
     in_frame: bool,
     started: bool,
 }
@@ -37,18 +39,14 @@ impl Zstd {
             origin,
             limit,
             held: Vec::new(),
+            stated_remainder: None,
             in_frame: false,
             started: false,
         }
     }
 
     /// Reads the header of the next frame, and gives it to zstd once it is complete.
-    fn start_frame(
-        &mut self,
-        input: &[u8],
-        output: &mut [u8],
-        progress: &mut Progress,
-    ) -> Result<(), Error> {
+    fn start_frame(&mut self, input: &[u8], progress: &mut Progress) -> Result<(), Error> {
         let mut held = std::mem::take(&mut self.held);
         let held_len = held.len();
         let start: &[u8] = if held.is_empty() {
@@ -77,17 +75,9 @@ impl Zstd {
         }
 
         let narrowed: Option<Vec<u8>> = self.check_window(&header)?;
-        // Given a whole frame and space for its stated size, zstd decodes straight into that space and
-        // allocates no window. It then lets the data refer to output that a window would have lost, so
-        // this is only for a frame whose window holds all of it. It also checks less in other small ways,
-        // so it is not for a stream, whose result must not depend on how the input was split.
-        let fits = |size: u64| size <= header.window && size < output.len() as u64;
-        if self.origin == Origin::Slice
-            && narrowed.is_none()
-            && header.stated_size.is_some_and(fits)
-        {
-            return self.call(input, output, progress);
-        }
+        self.stated_remainder = header.stated_size;
+        // The header goes alone. Given a whole frame at once, zstd takes a shortcut that checks the data
+        // differently, so the result would depend on how the input was split.
         let bytes: &[u8] = narrowed.as_deref().unwrap_or(header.bytes);
         self.call(bytes, &mut [], progress)?;
         progress.read = header.bytes.len() - held_len;
@@ -130,6 +120,13 @@ impl Zstd {
         self.in_frame = expected != 0;
         progress.read += input.pos();
         progress.written += output.pos();
+        if let Some(remainder) = &mut self.stated_remainder {
+            *remainder = remainder.wrapping_sub(output.pos() as u64);
+            // Before 1.6, zstd overlooks a wrong size if the frame's last block is empty.
+            if !self.in_frame && *remainder != 0 {
+                return Err(Error::Corrupt(Corrupt::Invalid));
+            }
+        }
         Ok(())
     }
 }
@@ -142,7 +139,7 @@ impl Codec for Zstd {
         progress: &mut Progress,
     ) -> Result<(), Error> {
         if !self.in_frame {
-            self.start_frame(input, output, progress)?;
+            self.start_frame(input, progress)?;
         }
         // When zstd fails, it does not say what it wrote in that call. So each call either takes input,
         // which stops after one block because it has no space, or gives output, which cannot fail.

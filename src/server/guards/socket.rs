@@ -61,7 +61,9 @@ const PRESENT: &str = "the socket is taken only when its wrapper is consumed";
 /// # With TLS
 ///
 /// Wrap the TCP socket, and give the result to your TLS acceptor, as in
-/// `acceptor.accept(Linger::new().socket(tcp))`. The discarded bytes are then never decrypted.
+/// `acceptor.accept(Linger::new().socket(tcp))`. The discarded bytes are then never decrypted. Do not
+/// wrap the TLS stream instead. Its shutdown would tell the client that the connection ended cleanly, even
+/// after a response that was aborted.
 ///
 /// # Limits on connections
 ///
