@@ -193,7 +193,8 @@ impl<R> DecodedReader<R> {
     /// The *window* is the recent output that the decoder keeps in memory. A file declares the size of its
     /// window. The reader needs the smallest of three sizes: that window, your limit on the output, and the
     /// size of the data if the file states it. If that is more than this setting, the read fails with
-    /// [`Cap::Window`]. The allocation is rounded up, so it can be about an eighth more than this setting.
+    /// [`Cap::Window`]. The allocation is rounded up, so it can exceed this setting by an eighth
+    /// plus 512 KiB.
     ///
     /// The default therefore matters only if your limit is over 128 MiB. A file that was compressed from a
     /// pipe does not state its size. So if it declares a larger window, it is accepted under a limit of

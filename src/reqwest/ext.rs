@@ -6,14 +6,14 @@ use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
 use bytes::Bytes;
-use http::header::{CONTENT_TYPE, HeaderValue};
+use http::header::{CONTENT_TYPE, HeaderValue, TRANSFER_ENCODING};
 use http::{Version, response::Builder};
 use http_body::Body as _;
 use tokio::runtime;
 
 use super::client::{self, Body, Response, ResponseBuilderExt};
 use crate::body::collect::collect;
-use crate::body::declared::{declared_size, response_meter};
+use crate::body::declared::response_meter;
 #[cfg(feature = "__decode")]
 use crate::decode::{DecodedBody, Decoding};
 use crate::{BodyTooLarge, Error, Limit, LimitedBody, Prefix, read_prefix};
@@ -157,6 +157,8 @@ pub trait ResponseExt: sealed::Sealed {
     /// If the body is compressed, this removes the headers that describe the compressed bytes:
     /// `Content-Encoding`, `Content-Length` and the digest headers. A 204, a 304 and the response to a
     /// HEAD request have no body, so they are not rejected for their `Content-Length` or their coding.
+    /// (There is one exception. If middleware has wrapped the body of a chunked response to HEAD in a
+    /// stream, nothing shows that it has no body, so its coding is checked.)
     ///
     /// # Errors
     ///
@@ -336,7 +338,7 @@ fn limited(
 fn fail_unless_empty<E>(response: &mut http::Response<Body>, error: E) -> Result<(), E> {
     // Whether a poll finds an empty chunked body ended depends on timing, so that body is not polled either.
     let is_settled = response.body().size_hint().exact().is_some()
-        || declared_size(response.headers(), response.body()) == 0;
+        || response.headers().contains_key(TRANSFER_ENCODING);
     if (response.version() < Version::HTTP_2 && is_settled) || !has_ended(response.body_mut()) {
         return Err(error);
     }

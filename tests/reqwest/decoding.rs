@@ -232,3 +232,15 @@ fn an_empty_chunked_body_has_one_result_whenever_its_end_arrives() {
         assert!(matches!(result, Err(Error::UnsupportedEncoding(_))));
     }
 }
+
+#[test]
+fn a_wrapped_response_with_no_body_needs_no_content_length() {
+    for length in [None, Some(0.into())] {
+        let mut response = http::Response::new(reqwest::Body::wrap(Script::new([])));
+        let headers = response.headers_mut();
+        headers.insert("content-encoding", "compress".parse().unwrap());
+        headers.extend(length.map(|it| (http::header::CONTENT_LENGTH, it)));
+        let response = Response::from(response).decode_limited(9, gzip(9));
+        assert_eq!(run(response.unwrap().text_limited(9)).unwrap(), "");
+    }
+}
