@@ -212,11 +212,6 @@ fn damaged_input_has_the_same_result_as_in_a_body_however_it_is_split() {
             let body =
                 DecodedBody::from_request(request, limit, all_codings(limit).max_ratio(ratio));
             let expected = run(body.unwrap().into_body().bytes());
-            // A file may declare a larger zstd window than a body.
-            let is_window = |error: &Error| fault(error) == Fault::Over(Cap::Window);
-            if format == Format::Zstd && expected.as_ref().is_err_and(is_window) {
-                continue;
-            }
             let steps = split(rng, &stream);
             let result = read_all(|| reader(format, &steps, limit).max_ratio(ratio), 999);
             assert_eq!(
