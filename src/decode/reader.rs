@@ -69,7 +69,7 @@ pin_project_lite::pin_project! {
     /// | Has other data after its end | [`Corrupt::TrailingData`] | `InvalidData` |
     ///
     /// If trailing data starts like another gzip member or zstd frame, the error is `Invalid` or `CutOff`
-    /// instead of `TrailingData`.
+    /// instead of `TrailingData`. If the damage is just where the data crosses a limit, you can get either error.
     ///
     /// An error from the source is returned unchanged. After `WouldBlock` or `Interrupted` you can read
     /// again, and nothing is lost. (As with any reader, `read_to_string` is the exception if it stops in the

@@ -44,10 +44,11 @@ pub fn streams() -> Vec<Vec<u8>> {
     streams
 }
 
-/// The streams with no byte in front, and a file as `pzstd` writes it.
+/// The streams with no byte in front, a file as `pzstd` writes it, and one that is shorter than it states.
 pub fn files() -> Vec<Vec<u8>> {
     let mut files: Vec<Vec<u8>> = streams().iter().map(|it| it[1..].to_vec()).collect();
     files.push([&b"\x50\x2a\x4d\x18\x04\0\0\0size"[..], &files[3]].concat());
+    files.push(b"\x28\xb5\x2f\xfd\x60\x3f\0\x21\0\0four".to_vec());
     files
 }
 
@@ -170,6 +171,21 @@ pub fn detect([limit, seed, options]: [u8; 3], input: &[u8]) {
         None => Err(body_limit::BodyTooLarge::new(limit, Cap::Decoded).to_string()),
     };
     let pieces = Pieces(input, fastrand::Rng::with_seed(seed.into()));
-    let detecting = DecodedReader::detect(pieces, listed.iter().copied(), limit);
-    assert_eq!(outcome(detecting), expected);
+    let codings = || listed.iter().copied();
+    assert_eq!(
+        outcome(DecodedReader::detect(input, codings(), limit)),
+        expected
+    );
+
+    // zstd hands out an uncompressed block as it arrives, but drops the last piece if the block has the
+    // wrong size. The split then decides which of two errors comes first.
+    let split = outcome(DecodedReader::detect(pieces, codings(), limit));
+    let too_large = Err(body_limit::BodyTooLarge::new(limit, Cap::Decoded).to_string());
+    let both = [too_large, Err(body_limit::Corrupt::Invalid.to_string())];
+    let has_both_faults =
+        signed == Some(Coding::Zstd) && both.contains(&split) && both.contains(&expected);
+    assert!(
+        split == expected || has_both_faults,
+        "{split:?}, {expected:?}"
+    );
 }
