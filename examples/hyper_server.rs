@@ -75,8 +75,8 @@ fn reject(error: &Error, request: &Parts) -> Response<Full<Bytes>> {
 
 fn to_json(error: &Error) -> Response<Full<Bytes>> {
     let json = serde_json::json!({ "error": error.to_string() }).to_string();
-    let mut response = Response::new(Full::from(json));
-    *response.status_mut() = error.status();
+    // Keep the status and the headers of the usual response, which include `Connection: close`.
+    let mut response = error.to_response().map(|_| Full::from(json));
     response
         .headers_mut()
         .insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));

@@ -122,7 +122,15 @@ impl<T: Payload, S: Sync> axum_core::extract::FromRequestParts<S> for Query<T> {
     type Rejection = Problem;
 
     async fn from_request_parts(head: &mut http::request::Parts, _: &S) -> Result<Self, Problem> {
-        parse::query(&head.uri).map(Self)
+        parse::query(&head.uri).map(Self).map_err(|problem| {
+            // The handler is not called, so nothing reads a body that came with the query.
+            let has_body = head.headers.contains_key(http::header::TRANSFER_ENCODING)
+                || crate::check_content_length(&head.headers, 0).is_err();
+            match has_body {
+                true => problem.leaving_body_unread(),
+                false => problem,
+            }
+        })
     }
 }
 

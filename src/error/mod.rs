@@ -7,7 +7,9 @@ use std::error::Error as StdError;
 use std::{io, iter};
 
 use bytes::Bytes;
-use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
+use http::header::{
+    ACCEPT_ENCODING, CONNECTION, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER,
+};
 use http::{Response, StatusCode};
 use http_body_util::{Full, LengthLimitError};
 
@@ -89,12 +91,19 @@ impl Error {
     ///
     /// A 503 has a `Retry-After` header, and a 415 has an `Accept-Encoding` header. The message never
     /// includes text that the client sent, or the details of an [`Error::Body`].
+    ///
+    /// The response says `Connection: close`. An error can leave part of the body unread, and an HTTP/1
+    /// server then closes the connection, so the client must not send its next request on it.
+    ///
+    /// HTTP/2 and HTTP/3 forbid that header. hyper removes it on HTTP/2, and the connection stays open.
+    /// If you send the response through the `h2` or `h3` crate directly, remove the header yourself.
     pub fn to_response(&self) -> Response<Full<Bytes>> {
         let mut response = Response::new(format!("{self}\n").into());
         *response.status_mut() = self.status();
         let plain = HeaderValue::from_static("text/plain; charset=utf-8");
         response.headers_mut().insert(CONTENT_TYPE, plain);
         self.add_headers(response.headers_mut());
+        close_connection(response.headers_mut());
         response
     }
 
@@ -185,6 +194,11 @@ impl Error {
             Err(other) => Self::find(&*other).unwrap_or(Self::Body(other)),
         }
     }
+}
+
+/// Tells an HTTP/1 client not to reuse the connection, because its request's body may be unread.
+pub(crate) fn close_connection(headers: &mut HeaderMap) {
+    headers.insert(CONNECTION, HeaderValue::from_static("close"));
 }
 
 /// Implements the two methods that need a list of the limit errors. The `match` in the first makes the

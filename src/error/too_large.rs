@@ -103,7 +103,8 @@ impl BodyTooLarge {
         self.0.cap
     }
 
-    /// Builds a 413 response with this error's message as plain text, as [`Error::to_response`] does.
+    /// Builds a 413 response with this error's message as plain text. It says `Connection: close`, which
+    /// [`Error::to_response`] explains.
     ///
     /// ```
     /// use body_limit::LimitedBody;

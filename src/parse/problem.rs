@@ -11,6 +11,7 @@ use http_body_util::Full;
 use serde_json::{Value, json};
 
 use crate::Error;
+use crate::error::close_connection;
 
 const MAX_ERRORS: usize = 100;
 /// The most bytes that are kept of a field's path or of a message.
@@ -52,6 +53,8 @@ pub struct Problem {
     status: StatusCode,
     errors: FieldErrors,
     cause: Option<Error>,
+    /// Whether part of the request's body may be unread.
+    leaves_body_unread: bool,
 }
 
 impl Problem {
@@ -66,6 +69,10 @@ impl Problem {
     }
 
     /// Creates the `application/problem+json` response to send to the client.
+    ///
+    /// If the problem can leave the body unread, as an [`Error`] or a wrong `Content-Type` can, the
+    /// response says `Connection: close`. [`Error::to_response`] explains that header, and when you must
+    /// remove it. A problem with a body that was read whole, such as bad JSON, keeps the connection open.
     pub fn to_response(&self) -> Response<Full<Bytes>> {
         let entry = |error: &FieldError| {
             json!({
@@ -90,6 +97,9 @@ impl Problem {
         if let Some(cause) = &self.cause {
             cause.add_headers(response.headers_mut());
         }
+        if self.leaves_body_unread {
+            close_connection(response.headers_mut());
+        }
         response
     }
 
@@ -99,9 +109,7 @@ impl Problem {
     /// `BodyLimitLayer::new(limit).on_reject(Problem::render)`. The layer's rejections then have
     /// the same format as the parsing errors of your API.
     pub fn render(error: &Error, _request: &Parts) -> Response<Full<Bytes>> {
-        let mut response = Self::whole(error.status(), Source::Body, error).to_response();
-        error.add_headers(response.headers_mut());
-        response
+        Self::from(error.repeated()).to_response()
     }
 
     /// Creates a problem that is about the input as a whole, and not about one field.
@@ -116,8 +124,14 @@ impl Problem {
         let problem = Self::whole(cause.status(), source, &cause);
         Self {
             cause: Some(cause),
-            ..problem
+            ..problem.leaving_body_unread()
         }
+    }
+
+    /// Marks a problem that was found before the end of the request's body.
+    pub(crate) fn leaving_body_unread(mut self) -> Self {
+        self.leaves_body_unread = true;
+        self
     }
 }
 
@@ -256,6 +270,7 @@ impl FieldErrors {
             status,
             errors: self,
             cause: None,
+            leaves_body_unread: false,
         }
     }
 }

@@ -60,7 +60,8 @@ impl Content {
         let (head, body) = LimitedBody::from_request(request, limit)
             .map_err(|error| unread(error.into()))?
             .into_parts();
-        let legacy_charset: Option<String> = check_content_type(&head.headers, format)?;
+        let legacy_charset: Option<String> =
+            check_content_type(&head.headers, format).map_err(Problem::leaving_body_unread)?;
         let is_empty = body.is_end_stream() || body.size_hint().exact() == Some(0);
         if !is_empty && content_codings(&head.headers).next().is_some() {
             let error = UnsupportedEncoding::new(HeaderValue::from_static("identity"));

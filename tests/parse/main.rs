@@ -1,6 +1,7 @@
 //! Strict JSON, forms and query strings.
 
 mod cloned_heads;
+mod connections;
 mod extractors;
 mod fields;
 mod form;

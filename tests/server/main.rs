@@ -5,6 +5,7 @@ mod budget_follows_memory;
 mod budget_stalled_uploads;
 mod buffer;
 mod compaction;
+mod connection_close;
 mod draining;
 mod error_loops;
 mod extractors;

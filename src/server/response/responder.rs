@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::task::Context;
 
 use http::Response;
-use http::header::{CONNECTION, HeaderValue};
 
 use super::body::ResponseBody;
 use super::recipient::watch_head;
 use super::reject::{build_rejection, is_rejection, keep_cors_headers};
 use crate::Error;
+use crate::error::close_connection;
 use crate::server::policy::DeferredChecks;
 use crate::server::rejection::Rejection;
 use crate::server::state::{BodyHandle, State};
@@ -84,8 +84,7 @@ impl Responder {
         let error = response.extensions().get().map(Rejection::error);
         let responded = self.state.responded(response.status(), error);
         if responded.closes_connection {
-            let close = HeaderValue::from_static("close");
-            response.headers_mut().insert(CONNECTION, close);
+            close_connection(response.headers_mut());
         }
         if !responded.is_settled {
             if self.state.head().expects_continue {

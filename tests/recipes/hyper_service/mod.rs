@@ -94,3 +94,24 @@ async fn the_service_without_the_layer_has_an_exact_limit_and_delivers_its_413()
     soon(socket.write_all(&vec![0; 50_000_000])).await.unwrap();
     assert!(read_head(&mut socket).await.starts_with("HTTP/1.1 413"));
 }
+
+#[tokio::test]
+async fn a_keep_alive_client_gets_a_413_and_then_a_200() {
+    for address in [start().await, alone::start().await] {
+        let mut socket = TcpStream::connect(address).await.unwrap();
+        for (len, status) in [(MIB + 1, "413"), (1, "200")].repeat(3) {
+            let head = format!("POST / HTTP/1.1\r\nHost: a\r\nContent-Length: {len}\r\n\r\n");
+            let request = [head.into_bytes(), vec![b'x'; len]].concat();
+            socket.write_all(&request).await.unwrap();
+            let head = read_head(&mut socket).await;
+            assert_eq!(head.get(9..12), Some(status));
+            // As Python's `http.client` does, reuse the connection unless the response says not to.
+            if head.contains("connection: close") {
+                socket = TcpStream::connect(address).await.unwrap();
+            } else {
+                let mut text = [0; "received 1 bytes\n".len()];
+                socket.read_exact(&mut text).await.unwrap();
+            }
+        }
+    }
+}
