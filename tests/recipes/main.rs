@@ -8,6 +8,7 @@ mod compressed;
 mod embedded_stream;
 mod fetch;
 mod hyper_service;
+mod prefix;
 mod proxy;
 mod responses;
 #[path = "../support/mod.rs"]
