@@ -22,12 +22,14 @@ use crate::server::{BodyLimitLayer, Pace};
 ///     .route("/photo", post(len).layer(BodyLimitLayer::new(Limit::mib(10))))
 ///     .layer(protect(Limit::mib(1)));
 ///
-/// let send = |path| {
-///     let request = Request::post(path).body(Body::from(vec![0; 5 << 20])).unwrap();
+/// let send = |path, len| {
+///     let request = Request::post(path).body(Body::from(vec![0; len])).unwrap();
 ///     app.clone().oneshot(request)
 /// };
-/// assert_eq!(send("/comment").await.unwrap().status(), 413);
-/// assert_eq!(send("/photo").await.unwrap().status(), 200);
+/// for (path, limit) in [("/comment", 1 << 20), ("/photo", 10 << 20)] {
+///     assert_eq!(send(path, limit).await.unwrap().status(), 200);
+///     assert_eq!(send(path, limit + 1).await.unwrap().status(), 413);
+/// }
 /// # }
 /// ```
 ///

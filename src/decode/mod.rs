@@ -10,7 +10,7 @@
 //! | A file that may or may not be compressed | [`DecodedReader::detect`] |
 //! | One HTTP request or response | [`DecodedBody`], with a [`Decoding`] |
 //! | A response from reqwest | [`decode_limited`](crate::reqwest::ResponseExt::decode_limited), with a [`Decoding`] |
-//! | Every request to a server | The layer's [`decode`](crate::server::BodyLimitLayer::decode), with a [`Decoding`] |
+//! | The requests to a route of a server | The layer's [`decode`](crate::server::BodyLimitLayer::decode), with a [`Decoding`] |
 //!
 //! An HTTP body names its own coding in `Content-Encoding`. A [`Decoding`] says which codings you accept,
 //! and how large the body may be after decompression.

@@ -94,23 +94,40 @@ use crate::{BoxError, Error, Limit};
 ///     .route("/essay", post(count).layer(BodyLimitLayer::new(Limit::kib(64))))
 ///     .layer(BodyLimitLayer::overridable(Limit::kib(1)));
 ///
-/// let send = |path| {
-///     let request = Request::post(path).body(Body::from(vec![b'x'; 2000])).unwrap();
+/// let send = |path, len| {
+///     let request = Request::post(path).body(Body::from(vec![b'x'; len])).unwrap();
 ///     app.clone().oneshot(request)
 /// };
-/// assert_eq!(send("/comment").await.unwrap().status(), 413);
-/// assert_eq!(send("/essay").await.unwrap().status(), 200);
+/// for (path, limit) in [("/comment", 1024), ("/essay", 64 * 1024)] {
+///     assert_eq!(send(path, limit).await.unwrap().status(), 200);
+///     assert_eq!(send(path, limit + 1).await.unwrap().status(), 413);
+/// }
 /// # }
 /// ```
 ///
 /// # Nesting
 ///
-/// Layers can be nested, for example one around an app and another on a route. Each layer counts
-/// the bytes that reach it. What an inner layer's size limit does depends on the outer layer:
+/// Layers can be nested, for example one around an app and another on a route. What the inner
+/// layer's size limit does depends on how the outer layer was made:
 ///
-/// - If the outer layer was made with [`overridable`](Self::overridable), the inner limit replaces
-///   the outer one, whether it is higher or lower.
-/// - If the outer layer was made with [`new`](Self::new), the inner layer can only lower the limit.
+/// - After [`overridable`](Self::overridable) or `protect`, the inner limit replaces the outer one,
+///   whether it is higher or lower.
+/// - After [`new`](Self::new), the inner limit applies only if it is lower.
+///
+/// **A layer inside one that [decodes](Self::decode) counts the decompressed bytes.** After `new`, it can
+/// only lower the limit on those bytes. After `overridable` or `protect`, it replaces that limit and the
+/// limit on the bytes as they are sent. For example, if `protect` allows 4 MiB as sent and 32 MiB after
+/// decompression, an inner layer has these effects:
+///
+/// | The inner layer | The limit as sent | The limit after decompression |
+/// |---|---|---|
+/// | None | 4 MiB | 32 MiB |
+/// | `new(4 MiB)` | 4 MiB | 4 MiB |
+/// | `new(2 GiB)` | 2 GiB | 2 GiB |
+/// | `new(8 MiB)` with a `decode` of 16 MiB | 8 MiB | 16 MiB |
+///
+/// An inner layer cannot turn decompression off, so put `decode` on the routes that need it, and not
+/// around the whole app. A layer *outside* the one that decodes limits only the bytes as they are sent.
 ///
 /// For every other setting, the innermost layer that sets it wins. The exception is
 /// [`observe`](Self::observe), since every layer's observer is called. Layers find each other
@@ -327,10 +344,8 @@ impl BodyLimitLayer {
     ///
     /// # With nested layers
     ///
-    /// Inner layers see the decoded bytes, and a body is never decoded twice. If this layer is
-    /// [`overridable`](Self::overridable), an inner layer's limit replaces both this layer's limit
-    /// on the compressed bytes and its limit on the decoded bytes. If the inner layer calls `decode`
-    /// too, it sets those two limits separately.
+    /// A body is never decoded twice. The limit of an inner layer counts the decoded bytes, as
+    /// [Nesting](Self#nesting) describes.
     ///
     /// The innermost `decode` decides which codings are accepted. So a coding that an inner layer
     /// might accept is not rejected at once. It is checked when the handler first reads the body,

@@ -144,3 +144,38 @@ async fn json_with_too_many_values_is_a_problem_like_any_other() {
             .contains("more values than the limit of 10000")
     );
 }
+
+#[tokio::test]
+async fn the_routes_that_parse_take_exactly_their_limits() {
+    let part = |len: usize| {
+        let head = "--b\r\nContent-Disposition: form-data; name=a; filename=a\r\n\r\n";
+        [head, &"x".repeat(len), "\r\n"].concat()
+    };
+    let one_file = |len: usize| part(len) + "--b--";
+    let four_files = |len: usize| {
+        let three = part(4 * MIB).repeat(3);
+        let last = one_file(len - three.len() - one_file(0).len());
+        three + &last
+    };
+    let json = |len: usize| format!(r#"{{"age":1,"name":"{}"}}"#, "x".repeat(len - 19));
+    let form = |len: usize| format!("age=1&name={}", "x".repeat(len - 11));
+    let multipart = "multipart/form-data; boundary=b";
+    let address = start().await;
+    for (path, media_type, limit, body) in [
+        (
+            "/json",
+            "application/json",
+            MIB,
+            &json as &dyn Fn(usize) -> String,
+        ),
+        ("/form", "application/x-www-form-urlencoded", MIB, &form),
+        ("/multipart", multipart, 4 * MIB, &one_file),
+        ("/multipart", multipart, 16 * MIB, &four_files),
+    ] {
+        for (len, status) in [(limit, 200), (limit + 1, 413)] {
+            let request = with_header(post(path, body(len)), "content-type", media_type);
+            let response = send(address, VERSIONS[0], request).await;
+            assert_eq!(response.status(), status, "{path}, {len}");
+        }
+    }
+}

@@ -2,6 +2,7 @@
 
 mod accepted;
 mod archive;
+mod axum_apps;
 mod blocking;
 mod by_path;
 mod compressed;

@@ -1,12 +1,11 @@
 //! A limit after decompression that depends on the request.
 
-use axum::body::Body;
+use axum::body::{Body, Bytes};
 use body_limit::axum::protect;
-use http_body_util::BodyExt;
 
 use crate::support::compress::Format;
 use crate::support::harness::call;
-use crate::support::net::{post, with_header};
+use crate::support::net::{post, upload, with_header};
 use crate::support::{KIB, MIB};
 
 include!("recipe.rs");
@@ -17,7 +16,7 @@ fn it_is_the_one_in_the_manual() {
 }
 
 fn reading() -> Router {
-    Router::new().fallback(|body: Body| async { drop(body.collect().await) })
+    Router::new().fallback(|_: Bytes| async {})
 }
 
 async fn status(app: &Router, path: &str, len: usize) -> u16 {
@@ -41,5 +40,14 @@ async fn the_chosen_limit_counts_decompressed_bytes() {
 async fn on_the_layer_that_decodes_it_counts_only_compressed_bytes() {
     let layer = BodyLimitLayer::new(Limit::mib(1)).limit_with(|_| Some(Limit::kib(64)));
     let app = reading().layer(layer.decode(Decoding::new([Coding::Gzip], Limit::mib(8))));
+    let app = app.layer(DefaultBodyLimit::disable());
     assert_eq!(status(&app, "/", 3 * MIB).await, 200);
+}
+
+#[tokio::test]
+async fn the_bytes_that_are_sent_have_a_limit_of_their_own() {
+    let app = limit_by_path(reading());
+    for (len, status) in [(MIB, 200), (MIB + 1, 413)] {
+        assert_eq!(call(&app, upload("/", len, false)).await.status(), status);
+    }
 }
