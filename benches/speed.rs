@@ -21,7 +21,7 @@ use work::support::{KIB, MIB, pattern};
 use work::{decoding, size, table, wanted};
 
 fn main() {
-    let sections: [(&str, fn()); 7] = [
+    let sections: [(&str, fn()); 8] = [
         ("tiny", collect),
         ("read", read),
         ("records", records),
@@ -29,6 +29,7 @@ fn main() {
         ("decode", decode),
         ("gunzip", gunzip),
         ("files", files),
+        ("readers", readers),
     ];
     for (name, section) in sections {
         if wanted(name) {
@@ -212,12 +213,32 @@ fn decode() {
     for format in decoding::FORMATS {
         let [small, large] = [MIB, 16 * MIB].map(|len| {
             let stream: Bytes = decoding::json(format, len);
+            let layer = decoding::layer(16 * MIB);
             ratio(
-                || decoding::ours(format, &stream, len),
+                || decoding::ours(&layer, format, &stream, len),
                 || decoding::peer(format, &stream, len),
             )
         });
         println!("| {} | {small:.2} | {large:.2} |", format.header());
+    }
+
+    table(
+        "A small brotli request with a 16 MiB window: our layer's time over tower-http's",
+        &["Limit", "200 bytes", "2 KiB", "20 KiB"],
+    );
+    for limit in [MIB, 8 * MIB, 64 * MIB] {
+        let layer = decoding::layer(limit);
+        let [small, medium, large] = [200, 2 * KIB, 20 * KIB].map(|len| {
+            let stream: Bytes = work::files::piped_brotli(&decoding::json_lines(len), 24).into();
+            ratio(
+                || decoding::peer(Format::Brotli, &stream, len),
+                || decoding::ours(&layer, Format::Brotli, &stream, len),
+            )
+        });
+        println!(
+            "| {} | {small:.2} | {medium:.2} | {large:.2} |",
+            size(limit)
+        );
     }
 }
 
@@ -264,18 +285,62 @@ fn files() {
         ],
     );
     let inputs = [200, 2 * KIB, 20 * KIB, MIB, 16 * MIB].map(decoding::json_lines);
-    let mut buf: Vec<u8> = vec![0; 64 * KIB];
-    let buf = std::cell::RefCell::new(&mut buf[..]);
     for case in work::files::CASES {
         print!("| {} | {} |", case.ours.0, case.peer.0);
         for input in &inputs {
             let stream: Vec<u8> = (case.compress)(input);
             let run = |work: work::files::Work| {
-                let len: usize = work(black_box(&stream), input.len(), &mut buf.borrow_mut());
+                let len: usize = work(black_box(&stream), input.len());
                 assert_eq!(len, input.len());
             };
             print!(" {:.2} |", ratio(|| run(case.peer.1), || run(case.ours.1)));
         }
         println!();
+    }
+}
+
+fn readers() {
+    table(
+        "`DecodedReader` on JSON lines, with a new reader each time: our time over the codec's own reader's",
+        &[
+            "Coding",
+            "Limit",
+            "200 bytes",
+            "2 KiB",
+            "20 KiB",
+            "200 KiB",
+            "1 MiB",
+            "10 MiB",
+        ],
+    );
+    let inputs = [200, 2 * KIB, 20 * KIB, 200 * KIB, MIB, 10 * MIB].map(decoding::json_lines);
+    let buf: std::cell::RefCell<Vec<u8>> = vec![0; 64 * KIB].into();
+    for case in work::files::READER_CASES {
+        let streams = inputs.each_ref().map(|input| (case.compress)(input));
+        for limit in [MIB, 8 * MIB, 64 * MIB] {
+            print!("| {} | {} |", case.name, size(limit));
+            for (input, stream) in inputs.iter().zip(&streams) {
+                if input.len() > limit {
+                    print!(" |");
+                    continue;
+                }
+                let ours = || {
+                    let reader =
+                        DecodedReader::new(black_box(&stream[..]), case.coding, size(limit));
+                    assert_eq!(
+                        work::files::reads(reader, &mut buf.borrow_mut()),
+                        input.len()
+                    );
+                };
+                let peer = || {
+                    assert_eq!(
+                        (case.peer)(black_box(stream), &mut buf.borrow_mut()),
+                        input.len()
+                    )
+                };
+                print!(" {:.2} |", ratio(peer, ours));
+            }
+            println!();
+        }
     }
 }

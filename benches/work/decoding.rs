@@ -57,12 +57,14 @@ async fn read(
     Ok(Response::default())
 }
 
-pub fn ours(format: Format, stream: &Bytes, len: usize) {
-    let decoding: Decoding = Decoding::new(
-        [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd],
-        Limit::mib(16),
-    );
-    let layer: BodyLimitLayer = BodyLimitLayer::new(Limit::mib(16)).decode(decoding);
+/// A layer that accepts every coding, with `limit` both before and after decompression.
+pub fn layer(limit: usize) -> BodyLimitLayer {
+    let limit = Limit::from_usize(limit);
+    let codings = [Coding::Gzip, Coding::Deflate, Coding::Brotli, Coding::Zstd];
+    BodyLimitLayer::new(limit).decode(Decoding::new(codings, limit))
+}
+
+pub fn ours(layer: &BodyLimitLayer, format: Format, stream: &Bytes, len: usize) {
     let service = layer.layer(service_fn(|request| read(request, len)));
     assert_eq!(
         run(service.oneshot(request(format, stream)))

@@ -3,15 +3,16 @@
 use std::hint::black_box;
 use std::io::{Read, Write};
 
-use body_limit::decode::{Coding, DecodedReader, decompress};
+use body_limit::decode::{Coding, decompress};
 use flate2::read::MultiGzDecoder;
 
 use super::support::compress::Format;
 
+/// The limit for `decompress` and its peers.
 const LIMIT: u64 = 64 << 20;
 
-/// Takes a stream, the length of its data and a buffer for reads. Returns the length that it decoded.
-pub type Work = fn(&[u8], usize, &mut [u8]) -> usize;
+/// Takes a stream and the length of its data. Returns the length that it decoded.
+pub type Work = fn(&[u8], usize) -> usize;
 
 pub struct Case {
     pub compress: fn(&[u8]) -> Vec<u8>,
@@ -19,62 +20,71 @@ pub struct Case {
     pub peer: (&'static str, Work),
 }
 
-pub const CASES: [Case; 8] = [
+pub const CASES: [Case; 5] = [
     Case {
         compress: gzip,
-        ours: ("`decompress`, gzip", |it, _, _| slice(it, Coding::Gzip)),
-        peer: ("`MultiGzDecoder`", |it, _, _| {
-            to_end(MultiGzDecoder::new(it))
-        }),
+        ours: ("`decompress`, gzip", |it, _| slice(it, Coding::Gzip)),
+        peer: ("`MultiGzDecoder`", |it, _| to_end(MultiGzDecoder::new(it))),
     },
     Case {
         compress: gzip,
-        ours: ("`decompress`, gzip", |it, _, _| slice(it, Coding::Gzip)),
-        peer: ("libdeflate", |it, len, _| libdeflate(it, len)),
+        ours: ("`decompress`, gzip", |it, _| slice(it, Coding::Gzip)),
+        peer: ("libdeflate", libdeflate),
     },
     Case {
         compress: |data| zstd::bulk::compress(data, 3).unwrap(),
-        ours: ("`decompress`, zstd with a size", |it, _, _| {
+        ours: ("`decompress`, zstd with a size", |it, _| {
             slice(it, Coding::Zstd)
         }),
-        peer: ("zstd's `Decoder`", |it, _, _| to_end(unzstd(it))),
+        peer: ("zstd's `Decoder`", |it, _| to_end(unzstd(it))),
     },
     Case {
         compress: piped_zstd,
-        ours: ("`decompress`, zstd with no size", |it, _, _| {
+        ours: ("`decompress`, zstd with no size", |it, _| {
             slice(it, Coding::Zstd)
         }),
-        peer: ("zstd's `Decoder`", |it, _, _| to_end(unzstd(it))),
+        peer: ("zstd's `Decoder`", |it, _| to_end(unzstd(it))),
     },
     Case {
         compress: |data| Format::Brotli.compress(data),
-        ours: ("`decompress`, brotli", |it, _, _| slice(it, Coding::Brotli)),
-        peer: ("brotli's `Decompressor`", |it, _, _| to_end(unbrotli(it))),
+        ours: ("`decompress`, brotli", |it, _| slice(it, Coding::Brotli)),
+        peer: ("brotli's `Decompressor`", |it, _| to_end(unbrotli(it))),
     },
-    Case {
+];
+
+/// A stream for `DecodedReader`, and the reader to compare it with.
+pub struct ReaderCase {
+    pub name: &'static str,
+    pub coding: Coding,
+    pub compress: fn(&[u8]) -> Vec<u8>,
+    /// Takes a stream and a buffer for reads. Returns the length that it decoded.
+    pub peer: fn(&[u8], &mut [u8]) -> usize,
+}
+
+pub const READER_CASES: [ReaderCase; 4] = [
+    ReaderCase {
+        name: "gzip",
+        coding: Coding::Gzip,
         compress: gzip,
-        ours: ("`DecodedReader`, gzip", |it, _, buf| {
-            reader(it, Coding::Gzip, buf)
-        }),
-        peer: ("`MultiGzDecoder`", |it, _, buf| {
-            reads(MultiGzDecoder::new(it), buf)
-        }),
+        peer: |it, buf| reads(MultiGzDecoder::new(it), buf),
     },
-    Case {
+    ReaderCase {
+        name: "zstd",
+        coding: Coding::Zstd,
         compress: piped_zstd,
-        ours: ("`DecodedReader`, zstd", |it, _, buf| {
-            reader(it, Coding::Zstd, buf)
-        }),
-        peer: ("zstd's `Decoder`", |it, _, buf| reads(unzstd(it), buf)),
+        peer: |it, buf| reads(unzstd(it), buf),
     },
-    Case {
-        compress: piped_brotli,
-        ours: ("`DecodedReader`, brotli", |it, _, buf| {
-            reader(it, Coding::Brotli, buf)
-        }),
-        peer: ("brotli's `Decompressor`", |it, _, buf| {
-            reads(unbrotli(it), buf)
-        }),
+    ReaderCase {
+        name: "brotli, 16 MiB window",
+        coding: Coding::Brotli,
+        compress: |it| piped_brotli(it, 24),
+        peer: |it, buf| reads(unbrotli(it), buf),
+    },
+    ReaderCase {
+        name: "brotli, 4 MiB window",
+        coding: Coding::Brotli,
+        compress: |it| piped_brotli(it, 22),
+        peer: |it, buf| reads(unbrotli(it), buf),
     },
 ];
 
@@ -86,9 +96,9 @@ fn piped_zstd(data: &[u8]) -> Vec<u8> {
     zstd::encode_all(data, 3).unwrap()
 }
 
-/// The settings of `cat file | brotli -q 1`, which declares a window of 16 MiB.
-fn piped_brotli(data: &[u8]) -> Vec<u8> {
-    let mut encoder = brotli::CompressorWriter::new(Vec::new(), 4096, 1, 24);
+/// The settings of `cat file | brotli -q 1`, whose window has 24 bits by default.
+pub fn piped_brotli(data: &[u8], window_bits: u32) -> Vec<u8> {
+    let mut encoder = brotli::CompressorWriter::new(Vec::new(), 4096, 1, window_bits);
     encoder.write_all(data).unwrap();
     encoder.into_inner()
 }
@@ -118,11 +128,7 @@ fn libdeflate(stream: &[u8], len: usize) -> usize {
         .unwrap()
 }
 
-fn reader(stream: &[u8], coding: Coding, buf: &mut [u8]) -> usize {
-    reads(DecodedReader::new(stream, coding, LIMIT), buf)
-}
-
-fn reads(mut decoder: impl Read, buf: &mut [u8]) -> usize {
+pub fn reads(mut decoder: impl Read, buf: &mut [u8]) -> usize {
     let read = || Some(decoder.read(black_box(&mut *buf)).unwrap()).filter(|&len| len > 0);
     std::iter::from_fn(read).sum()
 }

@@ -25,8 +25,9 @@ pub enum Coding {
     /// `gzip` feature. The window is 32 KiB.
     #[cfg(feature = "gzip")]
     Deflate,
-    /// Brotli, which HTTP calls `br`. The window may be up to the standard 16 MiB. The window takes at
-    /// most twice the limit on the output in memory, or 256 KiB if that is more.
+    /// Brotli, which HTTP calls `br`. The window may be up to the standard 16 MiB. It starts small, and
+    /// grows to at most twice the limit on the output, or 256 KiB if that is more. For the moment in which it
+    /// grows, it takes half as much again, so up to three times the limit.
     #[cfg(feature = "brotli")]
     Brotli,
     /// Zstandard, which HTTP calls `zstd`. The data may be several zstd frames joined together.

@@ -23,7 +23,7 @@ use crate::support::{KIB, MIB, for_seeds};
 use crate::{all_codings, cap, decode, encoded};
 
 #[test]
-fn a_few_bytes_of_brotli_cost_at_most_twice_the_limit_and_a_mebibyte() {
+fn one_block_of_brotli_costs_at_most_twice_the_limit_and_a_mebibyte() {
     let bomb = &b"\xcf\xff\xff\x7f\x00\x20\xc2\xe2\xb1\x80\x72\xef\xff\x0d"[..];
     for limit in [0, 64 * KIB, MIB - 16, MIB, 3 * MIB] {
         for (start, hit) in [(bomb, Some(Cap::Decoded)), (b"\x0f\x00\x80\x61", None)] {

@@ -174,23 +174,20 @@ fn a_small_brotli_stream_gets_a_small_window() {
     let stream = piped_brotli(&[&pattern(100), &pattern(100)]);
     for limit in [
         Limit::kib(64),
+        Limit::mib(1),
         Limit::mib(3),
+        Limit::mib(8),
         Limit::mib(12),
         Limit::UNLIMITED,
     ] {
         let (result, heap) = measure(|| slice(Format::Brotli, &stream, limit));
         assert_eq!(result.unwrap().len(), 200);
-        let most = if limit < Limit::mib(1) {
-            320 * KIB
-        } else {
-            64 * KIB
-        };
-        assert!(heap.peak < most, "{limit}: {heap:?}");
+        assert!(heap.peak < 64 * KIB, "{limit}: {heap:?}");
     }
 }
 
 #[test]
-fn a_growing_brotli_window_takes_at_most_twice_the_limit() {
+fn a_brotli_window_takes_twice_the_limit_and_three_times_while_it_grows() {
     let block = vec![0; MIB / 2 + 1];
     let stream = piped_brotli(&[&block[..]; 9]);
     for limit in [
@@ -205,6 +202,13 @@ fn a_growing_brotli_window_takes_at_most_twice_the_limit() {
         let (error, heap) = measure(|| io::copy(&mut reader, &mut io::sink()).unwrap_err());
         assert_eq!(fault(&error), Fault::Over(Cap::Decoded));
         // The reader's buffers and the tables come on top.
-        assert!(heap.peak < 2 * limit + 320 * KIB, "{limit}: {heap:?}");
+        assert!(heap.peak < 3 * limit + 320 * KIB, "{limit}: {heap:?}");
+
+        // A reader that has not failed yet still holds its window.
+        let mut reader = DecodedReader::new(&stream[..], Coding::Brotli, limit as u64);
+        let mut start = io::Read::take(&mut reader, limit as u64);
+        let (_, heap) = measure(|| io::copy(&mut start, &mut io::sink()).unwrap());
+        let held = limit..2 * limit + 320 * KIB;
+        assert!(held.contains(&(heap.live as usize)), "{limit}: {heap:?}");
     }
 }

@@ -36,7 +36,7 @@ impl Brotli {
     }
 
     /// Rewrites the stream's first byte, so that it asks for no larger a window than `limit` bytes of
-    /// output can use. It also chooses how that window is allocated.
+    /// output can use.
     ///
     /// The decoder can fill the whole window before it gives any output. Until the output is within
     /// 16 bytes of the window's size, that size has no effect on it (RFC 7932 §9.1).
@@ -44,18 +44,8 @@ impl Brotli {
         // A low bit of 1 and three bits that hold `n` mean a window of 2^(17 + n) bytes. Where `n`
         // is 0, or the low bit is, the window is at most 128 KiB.
         let asked = if first & 1 == 1 { (first >> 1) & 7 } else { 0 };
-        let size = |n: u8| -> u64 { 1 << (17 + n) };
-        let reach = |n: u8| Limit::bytes(size(n) - 16);
-        let narrowed: Option<u8> = (1..asked).find(|&n| reach(n) >= limit);
-
-        // The window grows as the output needs it, which is much faster for a small stream. But the
-        // last step holds the old half beside the whole. If that would be over the documented bound,
-        // allocate it all at once. A stream of a single block still gets a window of only its own size.
-        let bound = limit.as_u64().saturating_mul(2).max(256 * 1024);
-        if size(narrowed.unwrap_or(asked)) * 3 / 2 > bound {
-            self.state.set_initial_ring_buffer_size(u32::MAX);
-        }
-        match narrowed {
+        let reach = |n: u8| Limit::bytes((1 << (17 + n)) - 16);
+        match (1..asked).find(|&n| reach(n) >= limit) {
             Some(n) => {
                 self.reach = reach(n);
                 (first & !0b1110) | (n << 1)

@@ -66,7 +66,7 @@ use crate::{Limit, OverBudget};
 /// | A decoder's output buffer | 64 KiB |
 /// | A gzip or deflate decoder | 64 KiB |
 /// | A zstd decoder | 8.5 MiB is allocated. At most the decoded limit plus 0.5 MiB of that is resident. |
-/// | A brotli decoder | 1 MiB plus a window. The window is at most twice the decoded limit, and never over 16 MiB. A stream can also ask for about 3 MiB of tables. |
+/// | A brotli decoder | 1 MiB plus a window, whose size is given under [`Coding`](crate::decode::Coding). A stream can also ask for about 3 MiB of tables. |
 /// | Whatever a handler copies or parses the body into | This depends on the handler. |
 ///
 /// The budget also leaves out hyper's own buffers. By default, those take up to about 400 KiB for
