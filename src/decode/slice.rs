@@ -41,7 +41,8 @@ const SPARE: u64 = 320;
 /// # Errors
 ///
 /// Returns [`Error::TooLarge`] with [`Cap::Decoded`] if the output is over the limit. Returns
-/// [`Error::Corrupt`] if the input is empty, truncated, damaged or followed by other data. It returns no
+/// [`Error::Corrupt`] if the input is empty, truncated, damaged or followed by other data. Returns
+/// [`Error::OutOfMemory`] if the result or the decoder's window cannot be allocated. It returns no
 /// other variant, but a `match` still needs a `_` arm for them.
 ///
 /// If the limit is over 128 MiB, a zstd frame whose window would take more memory than that gives
@@ -76,12 +77,15 @@ pub fn decompress(
     let expected = codec::stated_size(coding, input).unwrap_or(times_input(USUAL_RATIO));
     let trusted = times_input(TRUSTED_RATIO).min(MAX_TRUSTED) + TRUSTED;
     // `output[..len]` is the data. The bytes after it are zeroed space for the codec.
-    let mut output = vec![0; (expected.min(trusted).min(meter.remaining()) + SPARE) as usize];
+    let mut output: Vec<u8> = Vec::new();
+    // If there is no memory for the expected size, the data may still turn out to be smaller.
+    let _ =
+        output.try_reserve_exact((expected.min(trusted).min(meter.remaining()) + SPARE) as usize);
     let mut len: usize = 0;
 
     while stream.can_step(input) {
         if len == output.len() {
-            grow(&mut output, expected, meter.remaining());
+            grow(&mut output, expected, meter.remaining())?;
         }
         let progress = stream.step(input, &mut output[len..], &decoding)?;
         meter.count(progress.written)?;
@@ -98,7 +102,7 @@ pub fn decompress(
 }
 
 /// Adds zeroed space to `output`, which is full of data. The limit allows `remaining` more bytes.
-fn grow(output: &mut Vec<u8>, expected: u64, remaining: u64) {
+fn grow(output: &mut Vec<u8>, expected: u64, remaining: u64) -> Result<(), Error> {
     let (len, step) = (output.len() as u64, Origin::Slice.max_output() as u64);
     if output.len() == output.capacity() {
         // The capacity doubles, unless the expected size or the limit comes first.
@@ -110,9 +114,11 @@ fn grow(output: &mut Vec<u8>, expected: u64, remaining: u64) {
             + SPARE;
         // On a 32-bit target, the data may fit in the address space although twice its size does not.
         if output.try_reserve_exact(more as usize).is_err() {
-            output.reserve_exact(more.min(step) as usize);
+            let reserved = output.try_reserve_exact(more.min(step) as usize);
+            reserved.map_err(|_| Error::OutOfMemory)?;
         }
     }
     // Zeroing a step at a time keeps the space in the cache, and never touches pages that stay unused.
     output.resize(output.capacity().min((len + step) as usize), 0);
+    Ok(())
 }

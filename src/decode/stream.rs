@@ -145,9 +145,10 @@ impl Stream {
         let remaining = decoding.limit.as_u64().saturating_sub(self.written);
         let space = remaining.min(output.len() as u64 - 1) as usize + 1;
 
-        let codec = self
-            .codec
-            .get_or_insert_with(|| codec::new(self.coding, self.origin, decoding.limit));
+        let codec = match &mut self.codec {
+            Some(codec) => codec,
+            none => none.insert(codec::new(self.coding, self.origin, decoding.limit)?),
+        };
         match codec.decode(input, &mut output[..space], progress) {
             // A damaged file gives what it still has, as it does with gzip(1). Nothing is gained by
             // handing more of a damaged body to a handler.

@@ -70,6 +70,9 @@ pub enum Error {
     /// A JSON body had more values than its limit (413).
     #[error(transparent)]
     TooManyValues(#[from] TooManyValues),
+    /// The memory that decompression needed could not be allocated (503). The data may well be valid.
+    #[error("ran out of memory while decompressing")]
+    OutOfMemory,
 }
 
 impl Error {
@@ -80,7 +83,7 @@ impl Error {
                 StatusCode::PAYLOAD_TOO_LARGE
             }
             Self::TooSlow(_) => StatusCode::REQUEST_TIMEOUT,
-            Self::OverBudget(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::OverBudget(_) | Self::OutOfMemory => StatusCode::SERVICE_UNAVAILABLE,
             Self::UnsupportedEncoding(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
             Self::Body(error) if is_over_other_limit(&**error) => StatusCode::PAYLOAD_TOO_LARGE,
             Self::Corrupt(_) | Self::BadMultipart(_) | Self::Body(_) => StatusCode::BAD_REQUEST,
@@ -89,7 +92,7 @@ impl Error {
 
     /// Builds a response that has this error's [status](Self::status), and its message as plain text.
     ///
-    /// A 503 has a `Retry-After` header, and a 415 has an `Accept-Encoding` header. The message never
+    /// An [`Error::OverBudget`] gets a `Retry-After` header, and a 415 gets `Accept-Encoding`. The message never
     /// includes text that the client sent, or the details of an [`Error::Body`].
     ///
     /// The response says `Connection: close`. An error can leave part of the body unread, and an HTTP/1
@@ -210,6 +213,7 @@ macro_rules! limit_errors {
             pub(crate) fn limit_error(&self) -> Option<Self> {
                 match self {
                     $(Self::$variant(error) => Some(Self::$variant(Clone::clone(error))),)*
+                    Self::OutOfMemory => Some(Self::OutOfMemory),
                     Self::Body(_) => None,
                 }
             }
@@ -234,7 +238,8 @@ limit_errors!(
 );
 
 /// A limit error gets the kind `FileTooLarge` for a size or a count, `TimedOut` for a slow body,
-/// `InvalidData` for a bad encoding or form, and `Other` for [`Error::OverBudget`].
+/// `InvalidData` for a bad encoding or form, `OutOfMemory` for [`Error::OutOfMemory`], and `Other` for
+/// [`Error::OverBudget`].
 ///
 /// An [`Error::Body`] gets the kind of the first `io::Error` among its causes, with one exception.
 /// Many callers treat `UnexpectedEof` as a normal end, so that kind is kept only if the wrapped body's
@@ -245,6 +250,7 @@ impl From<Error> for io::Error {
         let kind = match error {
             Error::TooLarge(error) => return error.into(),
             Error::TooSlow(_) => io::ErrorKind::TimedOut,
+            Error::OutOfMemory => io::ErrorKind::OutOfMemory,
             Error::TooManyParts(_) | Error::TooManyValues(_) => io::ErrorKind::FileTooLarge,
             Error::UnsupportedEncoding(_) | Error::Corrupt(_) | Error::BadMultipart(_) => {
                 io::ErrorKind::InvalidData

@@ -1,10 +1,11 @@
 //! The brotli codec.
 
 use std::io::Read;
+use std::ops::RangeInclusive;
 
 use brotli_decompressor::BrotliDecoderErrorCode::BROTLI_DECODER_ERROR_FORMAT_WINDOW_BITS;
 use brotli_decompressor::{
-    BrotliDecompressStream, BrotliResult, BrotliState, SliceWrapper, StandardAlloc,
+    Allocator, BrotliDecompressStream, BrotliResult, BrotliState, SliceWrapper, StandardAlloc,
 };
 
 use super::{Codec, Progress, past_the_end};
@@ -12,8 +13,10 @@ use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit};
 
 /// The largest window that RFC 7932 allows. The "large window" extension goes up to 1 GiB.
 const MAX_WINDOW: Limit = Limit::mib(16);
+/// The numbers of the decoder's `BROTLI_DECODER_ERROR_ALLOC_*` errors.
+const OUT_OF_MEMORY: RangeInclusive<i32> = -30..=-21;
 
-type State = BrotliState<StandardAlloc, StandardAlloc, StandardAlloc>;
+type State = BrotliState<Heap, Heap, Heap>;
 
 pub(super) struct Brotli {
     state: State,
@@ -25,10 +28,9 @@ pub(super) struct Brotli {
 
 impl Brotli {
     pub(super) fn new(limit: Limit) -> Self {
-        let heap = StandardAlloc::default;
         Self {
             // `new`, unlike `new_strict`, accepts large windows.
-            state: State::new_strict(heap(), heap(), heap()),
+            state: State::new_strict(Heap, Heap, Heap),
             complete: false,
             limit: Some(limit),
             reach: Limit::UNLIMITED,
@@ -102,10 +104,13 @@ impl Codec for Brotli {
             (BrotliResult::ResultFailure, BROTLI_DECODER_ERROR_FORMAT_WINDOW_BITS) => {
                 return Err(BodyTooLarge::new(MAX_WINDOW, Cap::Window).into());
             }
-            (BrotliResult::ResultFailure, _) => {
+            (BrotliResult::ResultFailure, code) => {
                 progress.written += self.flush(&mut output[progress.written..]);
                 if progress.written < output.len() {
-                    return Err(Error::Corrupt(Corrupt::Invalid));
+                    return Err(match OUT_OF_MEMORY.contains(&(code as i32)) {
+                        true => Error::OutOfMemory,
+                        false => Error::Corrupt(Corrupt::Invalid),
+                    });
                 }
             }
             (BrotliResult::ResultSuccess, _) => self.complete = true,
@@ -121,4 +126,22 @@ impl Codec for Brotli {
     fn reach(&self) -> Limit {
         self.reach
     }
+}
+
+/// The decoder's allocator. When memory runs out, `StandardAlloc` aborts the process. This one returns
+/// an empty block, which the decoder reports as an error.
+struct Heap;
+
+impl<T: Clone + Default> Allocator<T> for Heap {
+    type AllocatedMemory = <StandardAlloc as Allocator<T>>::AllocatedMemory;
+
+    fn alloc_cell(&mut self, len: usize) -> Self::AllocatedMemory {
+        let mut block: Vec<T> = Vec::new();
+        if block.try_reserve_exact(len).is_ok() {
+            block.resize(len, T::default());
+        }
+        block.into()
+    }
+
+    fn free_cell(&mut self, _: Self::AllocatedMemory) {}
 }

@@ -48,8 +48,12 @@ pub(super) struct Progress {
     unused_variables,
     reason = "gzip needs neither the origin nor the limit"
 )]
-pub(super) fn new(coding: Option<Coding>, origin: Origin, limit: Limit) -> Box<dyn Codec> {
-    match coding {
+pub(super) fn new(
+    coding: Option<Coding>,
+    origin: Origin,
+    limit: Limit,
+) -> Result<Box<dyn Codec>, Error> {
+    Ok(match coding {
         None => Box::new(Plain),
         #[cfg(feature = "gzip")]
         Some(Coding::Gzip) => Box::new(zlib::Gzip::default()),
@@ -58,8 +62,8 @@ pub(super) fn new(coding: Option<Coding>, origin: Origin, limit: Limit) -> Box<d
         #[cfg(feature = "brotli")]
         Some(Coding::Brotli) => Box::new(brotli::Brotli::new(limit)),
         #[cfg(feature = "zstd")]
-        Some(Coding::Zstd) => Box::new(zstd::Zstd::new(origin, limit)),
-    }
+        Some(Coding::Zstd) => Box::new(zstd::Zstd::new(origin, limit)?),
+    })
 }
 
 /// The size of the output according to `input`, which is a whole stream. It can be false, and it covers

@@ -14,6 +14,8 @@ const MAX_WINDOW_IN_HTTP: Limit = Limit::mib(8);
 const MAX_WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
 /// The most output in one block. zstd decodes a whole block before it gives any of it.
 const MAX_BLOCK: u64 = 128 * 1024;
+/// `ZSTD_error_memory_allocation`. zstd returns an error as its number, negated.
+const OUT_OF_MEMORY: usize = 64_usize.wrapping_neg();
 
 pub(super) struct Zstd {
     context: DCtx<'static>,
@@ -28,13 +30,13 @@ pub(super) struct Zstd {
 }
 
 impl Zstd {
-    pub(super) fn new(origin: Origin, limit: Limit) -> Self {
-        let mut context = DCtx::create();
+    pub(super) fn new(origin: Origin, limit: Limit) -> Result<Self, Error> {
+        let mut context = DCtx::try_create().ok_or(Error::OutOfMemory)?;
         // zstd's own limit has to be a power of two, so `check_window` is used instead.
         context
             .set_parameter(DParameter::WindowLogMax(MAX_WINDOW_LOG))
             .expect("the window is within zstd's range");
-        Self {
+        Ok(Self {
             context,
             origin,
             limit,
@@ -42,7 +44,7 @@ impl Zstd {
             stated_remainder: None,
             in_frame: false,
             started: false,
-        }
+        })
     }
 
     /// Reads the header of the next frame, and gives it to zstd once it is complete.
@@ -116,7 +118,10 @@ impl Zstd {
         let expected: usize = self
             .context
             .decompress_stream(&mut output, &mut input)
-            .map_err(|_| Error::Corrupt(Corrupt::Invalid))?;
+            .map_err(|code| match code {
+                OUT_OF_MEMORY => Error::OutOfMemory,
+                _ => Error::Corrupt(Corrupt::Invalid),
+            })?;
         self.in_frame = expected != 0;
         progress.read += input.pos();
         progress.written += output.pos();

@@ -85,6 +85,7 @@ pub(super) fn trace(
         Error::TooManyParts(_) => ("too_many_parts", in_force),
         Error::TooManyValues(_) => ("too_many_values", in_force),
         Error::BadMultipart(_) => ("bad_multipart", in_force),
+        Error::OutOfMemory => ("out_of_memory", in_force),
         Error::Body(_) => ("unreadable", in_force),
     };
     tracing::info!(
