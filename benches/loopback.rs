@@ -25,7 +25,7 @@ use tower_http::limit::RequestBodyLimitLayer;
 use tower_http::timeout::RequestBodyTimeoutLayer;
 use work::support::net::{Client, VERSIONS, post, serve_axum};
 use work::support::{KIB, MIB, pattern};
-use work::{runtime, size, table, wanted};
+use work::{number_after, runtime, size, table, wanted};
 
 const LIMIT: usize = 16 * MIB;
 const TINY: [usize; 2] = [KIB, KIB];
@@ -261,10 +261,4 @@ impl Drop for Server {
         self.process.kill().unwrap();
         self.process.wait().unwrap();
     }
-}
-
-fn number_after(label: &str, file: impl AsRef<std::path::Path>) -> f64 {
-    let text = std::fs::read_to_string(file).unwrap();
-    let mut words = text.split_once(label).unwrap().1.split_whitespace();
-    words.next().unwrap().parse().unwrap()
 }

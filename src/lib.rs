@@ -21,6 +21,7 @@
 //! | Requests to an axum app | [`axum::protect()`] | `axum` |
 //! | A download with reqwest 0.13 | [`reqwest::ResponseExt`] | `reqwest` |
 //! | A download with reqwest 0.12 | [`reqwest_0_12::ResponseExt`] | `reqwest-0-12` |
+//! | Every response of a reqwest client | [`reqwest::BodyLimitMiddleware`] | `reqwest-middleware`, or `reqwest-middleware-0-4` for reqwest 0.12 |
 //! | Compressed bytes in memory | [`decode::decompress`] | `gzip` (which includes deflate), `brotli` or `zstd` |
 //! | A compressed file or stream | [`decode::DecodedReader`] | `gzip`, `brotli` or `zstd` |
 //! | A compressed HTTP body | [`decode::DecodedBody`], [`decode_limited`](reqwest::ResponseExt::decode_limited) for reqwest, or the layer's [`decode`](server::BodyLimitLayer::decode) | `gzip`, `brotli` or `zstd` |

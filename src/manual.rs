@@ -5,7 +5,7 @@
     all(
         feature = "axum-serve",
         feature = "json",
-        feature = "reqwest",
+        feature = "reqwest-middleware",
         feature = "gzip"
     )
 ))]

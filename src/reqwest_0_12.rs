@@ -12,19 +12,12 @@
 //! }
 //! ```
 //!
-//! The trait has the same methods as the one for reqwest 0.13, so the
-//! [client recipes](crate::manual::clients) apply with only the import changed. If reqwest decompresses
-//! your responses, read [what that leaves open](crate::reqwest#when-reqwest-decompresses-the-response).
+//! With the `reqwest-middleware-0-4` feature, this module also has [`BodyLimitMiddleware`], which sets one
+//! limit for every response of a client.
 //!
-//! # Which version of reqwest
-//!
-//! This module works with reqwest 0.12.10 and every later 0.12. For reqwest 0.13, turn on the `reqwest`
-//! feature and import from [`body_limit::reqwest`](crate::reqwest) instead. With the wrong feature, the
-//! compiler reports:
-//!
-//! ```text
-//! error[E0599]: no method named `text_limited` found for struct `Response` in the current scope
-//! ```
+//! Both are the same as for reqwest 0.13, so the [client recipes](crate::manual::clients) apply with only the
+//! import changed. So does what [that module](crate::reqwest) says about choosing the feature, and about
+//! reqwest's own decompression.
 
 macro_rules! example_imports {
     () => {
@@ -32,9 +25,25 @@ macro_rules! example_imports {
     };
 }
 
+#[cfg(feature = "reqwest-middleware-0-4")]
+macro_rules! middleware_imports {
+    () => {
+        " use body_limit::{Limit, reqwest_0_12::BodyLimitMiddleware};\n \
+        # use {reqwest_0_12 as reqwest, reqwest_middleware_0_4 as reqwest_middleware, reqwest_retry_0_8 as reqwest_retry};"
+    };
+}
+
 #[allow(clippy::duplicate_mod, reason = "one source serves both versions")]
 #[path = "reqwest/ext.rs"]
 mod ext;
+#[cfg(feature = "reqwest-middleware-0-4")]
+#[allow(clippy::duplicate_mod, reason = "one source serves both versions")]
+#[path = "reqwest/middleware.rs"]
+mod middleware;
 
 pub use ext::ResponseExt;
+#[cfg(feature = "reqwest-middleware-0-4")]
+pub use middleware::BodyLimitMiddleware;
 use reqwest_0_12 as client;
+#[cfg(feature = "reqwest-middleware-0-4")]
+use reqwest_middleware_0_4 as chain;

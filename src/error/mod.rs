@@ -263,6 +263,12 @@ impl From<Error> for io::Error {
     }
 }
 
+/// The `source` of a wrapper whose own message already includes that of our error. [`Error::find`] looks
+/// inside it, and a report that lists the sources does not print that message twice.
+#[derive(Debug, thiserror::Error)]
+#[error("the body failed a check of the body-limit crate")]
+pub(crate) struct Carrier(pub(crate) Error);
+
 /// The error that later reads are given in place of a wrapped body's own error.
 #[derive(Debug, thiserror::Error)]
 #[error("{text}")]
@@ -293,6 +299,9 @@ fn causes<'a>(
     error: &'a (dyn StdError + 'static),
 ) -> impl Iterator<Item = &'a (dyn StdError + 'static)> {
     iter::successors(Some(error), |&error| {
+        if let Some(Carrier(carried)) = error.downcast_ref() {
+            return Some(carried as _);
+        }
         match error.downcast_ref::<io::Error>() {
             // `io::Error::source` would skip the error that the `io::Error` holds.
             Some(io) => io.get_ref().map(|payload| payload as _),

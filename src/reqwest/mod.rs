@@ -11,15 +11,17 @@
 //! }
 //! ```
 //!
+//! To set one limit for every response of a client, use [`BodyLimitMiddleware`].
+//!
 //! The [client recipes](crate::manual::clients) show how to tell "too large" from a timeout, how to
-//! download to a file, how to limit every response of a client, and how to limit reqwest's blocking client.
+//! download to a file, and how to limit reqwest's blocking client.
 //!
 //! # Which version of reqwest
 //!
-//! | Your reqwest | Feature | Import |
-//! |---|---|---|
-//! | 0.13 | `reqwest` | `body_limit::reqwest::ResponseExt` |
-//! | 0.12 | `reqwest-0-12` | `body_limit::reqwest_0_12::ResponseExt` |
+//! | Your reqwest | Import from | The feature for `ResponseExt` | The feature for `BodyLimitMiddleware` too |
+//! |---|---|---|---|
+//! | 0.13 | `body_limit::reqwest` | `reqwest` | `reqwest-middleware`, for reqwest-middleware 0.5 |
+//! | 0.12.10 or a later 0.12 | `body_limit::reqwest_0_12` | `reqwest-0-12` | `reqwest-middleware-0-4`, for reqwest-middleware 0.4 |
 //!
 //! With the wrong feature, Cargo adds a second version of reqwest to your build. The trait is then
 //! implemented for that version's `Response` and not for yours, and the compiler reports:
@@ -52,7 +54,20 @@ macro_rules! example_imports {
     };
 }
 
+#[cfg(feature = "reqwest-middleware")]
+macro_rules! middleware_imports {
+    () => {
+        " use body_limit::{Limit, reqwest::BodyLimitMiddleware};"
+    };
+}
+
 mod ext;
+#[cfg(feature = "reqwest-middleware")]
+mod middleware;
 
 pub use ext::ResponseExt;
+#[cfg(feature = "reqwest-middleware")]
+pub use middleware::BodyLimitMiddleware;
 use reqwest as client;
+#[cfg(feature = "reqwest-middleware")]
+use reqwest_middleware as chain;

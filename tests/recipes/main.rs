@@ -16,7 +16,6 @@ mod responses;
 mod support;
 mod to_file;
 mod webhook;
-mod whole_client;
 
 #[global_allocator]
 static HEAP: support::heap::Counting = support::heap::Counting;

@@ -1,0 +1,53 @@
+//! The tests that run on both versions of reqwest, against real servers, and what they share.
+
+#[path = "limits.rs"]
+mod limits;
+#[path = "retries.rs"]
+mod retries;
+#[path = "../support/mod.rs"]
+mod support;
+#[path = "unchanged.rs"]
+mod unchanged;
+
+use body_limit::decode::{Coding, Decoding};
+use reqwest_middleware::{ClientBuilder, ClientWithMiddleware, RequestBuilder};
+
+use crate::BodyLimitMiddleware;
+
+#[global_allocator]
+static HEAP: support::heap::Counting = support::heap::Counting;
+
+const OK: &str = "HTTP/1.1 200 OK\r\n";
+const GZIP: &str = "Content-Encoding: gzip\r\n";
+
+fn gzip(limit: u64) -> Decoding {
+    Decoding::new([Coding::Gzip], limit)
+}
+
+/// A client that has `middleware`, and does not decompress by itself.
+fn client(middleware: BodyLimitMiddleware) -> ClientWithMiddleware {
+    let client = reqwest::Client::builder().no_gzip().build().unwrap();
+    ClientBuilder::new(client).with(middleware).build()
+}
+
+/// The middleware with and without `streaming`, and then both again with `decode`.
+fn every_mode(limit: u64) -> [BodyLimitMiddleware; 4] {
+    let plain = BodyLimitMiddleware::new(limit);
+    let decoding = plain.clone().decode(gzip(limit));
+    [
+        plain.clone(),
+        plain.streaming(),
+        decoding.clone(),
+        decoding.streaming(),
+    ]
+}
+
+/// Serves `body`, which ends when the connection closes unless `headers` say otherwise.
+async fn serve(headers: &str, body: &[u8]) -> String {
+    let head = format!("{OK}{headers}\r\n");
+    support::net::serve_raw([head.as_bytes(), body].concat(), "").await
+}
+
+async fn text(request: RequestBuilder) -> reqwest_middleware::Result<String> {
+    Ok(request.send().await?.text().await?)
+}

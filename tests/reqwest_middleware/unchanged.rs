@@ -1,0 +1,115 @@
+//! A response within its limits is what it would be without the middleware.
+
+use std::time::Duration;
+
+use axum::http::{HeaderMap, Method, StatusCode};
+use axum::{Router, body::Body, response::Redirect, routing::get};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+use super::support::compress::Format;
+use super::support::net::{accept, read_head, serve_axum};
+use super::support::script::{Script, Step, data, drain};
+use super::*;
+
+/// Everything that a caller can learn from the response.
+async fn facts(request: RequestBuilder) -> String {
+    let mut response = request.send().await.unwrap();
+    response.headers_mut().remove("date");
+    let mut headers: Vec<String> = response
+        .headers()
+        .iter()
+        .map(|it| format!("{it:?}"))
+        .collect();
+    headers.sort();
+    let (status, version, url) = (response.status(), response.version(), response.url());
+    let extensions = (response.remote_addr(), response.extensions().len());
+    let head = format!("{status} {version:?} {url} {headers:?} {extensions:?}");
+    let body = drain(&mut reqwest::Body::from(response)).await;
+    format!(
+        "{head} {:?} {:?} {:?}",
+        body.data, body.trailers, body.error
+    )
+}
+
+#[tokio::test]
+async fn every_kind_of_response_is_the_same_as_without_the_middleware() {
+    let large = [("content-length", "5000"), ("content-encoding", "compress")];
+    let gzipped = ([("content-encoding", "gzip")], Format::Gzip.compress(b"a"));
+    let trailers = || async { Body::new(Script::new([data("abc"), Step::Trailers])) };
+    let app = Router::new()
+        .route("/old", get(Redirect::to("/new?page=1")))
+        .route("/new", get((StatusCode::NOT_FOUND, "gone")))
+        .route("/trailers", get(trailers))
+        .route("/large", get("x".repeat(5000)))
+        .route("/gzipped", get(gzipped))
+        .route("/204", get(StatusCode::NO_CONTENT))
+        .route("/304", get((StatusCode::NOT_MODIFIED, large)));
+    let address = serve_axum(app).await;
+    let minute = Duration::from_secs(60);
+    let builder = || reqwest::Client::builder().no_gzip();
+    for builder in [
+        builder(),
+        builder().redirect(reqwest::redirect::Policy::none()),
+        builder().http2_prior_knowledge(),
+        builder()
+            .http2_prior_knowledge()
+            .timeout(minute)
+            .read_timeout(minute),
+    ] {
+        let bare = builder.build().unwrap();
+        for (method, path) in [
+            (Method::GET, "old"),
+            (Method::GET, "trailers"),
+            (Method::GET, "204"),
+            (Method::GET, "304"),
+            (Method::HEAD, "large"),
+            (Method::HEAD, "gzipped"),
+        ] {
+            let url = format!("http://{address}/{path}");
+            let request = |client: ClientBuilder| client.build().request(method.clone(), &url);
+            let expected = facts(request(ClientBuilder::new(bare.clone()))).await;
+            for middleware in every_mode(9) {
+                let limited = ClientBuilder::new(bare.clone()).with(middleware);
+                assert_eq!(facts(request(limited)).await, expected);
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_connection_can_be_upgraded_and_is_then_not_limited() {
+    let address = accept(|mut socket| async move {
+        read_head(&mut socket).await;
+        let head =
+            "HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: echo\r\n\r\n";
+        socket.write_all(head.as_bytes()).await?;
+        let byte = socket.read_u8().await?;
+        socket.write_all(&[byte; 99]).await
+    });
+    let url = format!("http://{}", address.await);
+    for middleware in every_mode(9) {
+        let request = client(middleware).get(&url).header("connection", "upgrade");
+        let response = request.header("upgrade", "echo").send().await.unwrap();
+        let (mut socket, mut echo) = (response.upgrade().await.unwrap(), Vec::new());
+        socket.write_u8(7).await.unwrap();
+        socket.read_to_end(&mut echo).await.unwrap();
+        assert_eq!(echo, [7; 99]);
+    }
+}
+
+#[tokio::test]
+async fn only_decode_asks_for_compression_and_never_with_a_range() {
+    let asked = |headers: HeaderMap| async move { format!("{:?}", headers.get("accept-encoding")) };
+    let url = format!("http://{}", serve_axum(Router::new().fallback(asked)).await);
+    let [plain, _, decoding, _] = every_mode(99);
+    let get = || client(decoding.clone()).get(&url);
+    for (request, expected) in [
+        (client(plain.clone()).get(&url), "None"),
+        (get(), r#"Some("gzip, identity")"#),
+        (get().with_extension(plain), "None"),
+        (get().header("range", "bytes=0-9"), "None"),
+        (get().header("accept-encoding", "br"), r#"Some("br")"#),
+    ] {
+        assert_eq!(text(request).await.unwrap(), expected);
+    }
+}
