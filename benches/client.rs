@@ -27,7 +27,7 @@ const WORK: [(usize, usize, usize); 6] = [
     (MIB, 8 * MIB, 16),
     (MIB, MIB, 1),
 ];
-const ROUNDS: usize = 41;
+const ROUNDS: usize = 201;
 
 fn main() {
     if !wanted("client") {
@@ -75,7 +75,7 @@ async fn compare(
     len: usize,
     at_a_time: usize,
 ) -> String {
-    let each: usize = (64 * MIB / len).min(640) / at_a_time;
+    let each: usize = (32 * MIB / len).min(128) / at_a_time;
     let download = async |client: &ClientWithMiddleware| {
         for _ in 0..each {
             let response = client.get(url).send().await.unwrap();
