@@ -118,7 +118,7 @@ impl BodyLimitMiddleware {
     /// the limit in `decoding` counts the bytes after decompression. Both apply to a body that is not compressed.
     ///
     /// The middleware adds `Accept-Encoding` to each request, unless the request already has that header or
-    /// a `Range`. A header that you gave to reqwest's `default_headers` is added later, so the middleware does not see it.
+    /// a `Range`. It cannot see the reqwest client's `default_headers`, so it replaces an `Accept-Encoding` that you set there.
     ///
     /// Turn [reqwest's own decompression](crate::reqwest#when-reqwest-decompresses-the-response) off, as
     /// below. Otherwise reqwest may decompress the body first, and both limits then count its output.
@@ -145,6 +145,17 @@ impl BodyLimitMiddleware {
         self
     }
 
+    #[cfg(feature = "__decode")]
+    fn ask_for_compression(&self, mut request: Request) -> Request {
+        let headers = request.headers_mut();
+        // A part of a compressed body cannot be decompressed.
+        if let Some(decoding) = self.decoding.filter(|_| !headers.contains_key(RANGE)) {
+            let accepted = || decoding.accept_encoding();
+            headers.entry(ACCEPT_ENCODING).or_insert_with(accepted);
+        }
+        request
+    }
+
     async fn apply(&self, response: Response) -> Result<Response, Error> {
         #[cfg(feature = "__decode")]
         if let Some(decoding) = self.decoding {
@@ -166,20 +177,13 @@ impl BodyLimitMiddleware {
 impl Middleware for BodyLimitMiddleware {
     async fn handle(
         &self,
-        #[allow(unused_mut, reason = "only decoding adds a header")] mut request: Request,
+        request: Request,
         extensions: &mut Extensions,
         next: Next<'_>,
     ) -> chain::Result<Response> {
         let settings: Self = extensions.get().unwrap_or(self).clone();
         #[cfg(feature = "__decode")]
-        if let Some(decoding) = settings.decoding {
-            let headers = request.headers_mut();
-            // A part of a compressed body cannot be decompressed.
-            if !headers.contains_key(RANGE) {
-                let accepted = || decoding.accept_encoding();
-                headers.entry(ACCEPT_ENCODING).or_insert_with(accepted);
-            }
-        }
+        let request = settings.ask_for_compression(request);
         let response = next.run(request, extensions).await?;
         let url = response.url().clone();
         let limited = settings.apply(response).await;
