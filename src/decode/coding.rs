@@ -54,14 +54,6 @@ impl Coding {
         #[cfg(feature = "zstd")]
         (Self::Zstd, &["zstd"]),
     ];
-
-    /// Whether zeros may follow the data in a file. tar programs write them, and gzip(1) accepts them.
-    pub(super) fn is_padded_in_files(self) -> bool {
-        #[cfg(feature = "gzip")]
-        return self == Self::Gzip;
-        #[cfg(not(feature = "gzip"))]
-        false
-    }
 }
 
 /// What a message's Content-Encoding says.

@@ -4,7 +4,7 @@ use std::task::{Context, Poll, ready};
 use std::{fmt, io};
 
 use super::buffer::Buffer;
-use super::origin::{DEFAULT_MAX_WINDOW, Origin};
+use super::origin::Origin;
 use super::signature::{self, Detected};
 use super::stream::Stream;
 use super::{Coding, Decoding};
@@ -47,9 +47,7 @@ enum State {
 impl Reading {
     /// Decodes `coding`. If that is `None`, it detects one of the codings in `decoding`.
     pub(super) fn new(coding: Option<Coding>, decoding: Decoding) -> Self {
-        let origin = Origin::File {
-            max_window: DEFAULT_MAX_WINDOW,
-        };
+        let origin = Origin::FILE;
         let state = match decoding.codings().find(|&it| !signature::exists(it)) {
             Some(listed) if coding.is_none() => State::Undetectable(listed),
             _ => State::Decoding {

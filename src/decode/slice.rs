@@ -71,7 +71,7 @@ pub fn decompress(
 ) -> Result<Vec<u8>, Error> {
     let decoding = Decoding::new([coding], limit);
     let mut meter = Meter::new(decoding.limit, Cap::Decoded);
-    let mut stream = Stream::new(Some(coding), Origin::Slice, 0);
+    let mut stream = Stream::new(Some(coding), Origin::FILE, 0);
 
     let times_input = |ratio: u64| (input.len() as u64).saturating_mul(ratio);
     let expected = codec::stated_size(coding, input).unwrap_or(times_input(USUAL_RATIO));
@@ -103,7 +103,7 @@ pub fn decompress(
 
 /// Adds zeroed space to `output`, which is full of data. The limit allows `remaining` more bytes.
 fn grow(output: &mut Vec<u8>, expected: u64, remaining: u64) -> Result<(), Error> {
-    let (len, step) = (output.len() as u64, Origin::Slice.max_output() as u64);
+    let (len, step) = (output.len() as u64, Origin::FILE.max_output() as u64);
     if output.len() == output.capacity() {
         // The capacity doubles, unless the expected size or the limit comes first.
         let until_expected = expected.checked_sub(len).unwrap_or(u64::MAX);

@@ -1,5 +1,5 @@
-//! The decoding step, which bodies, readers and slices share. It has every rule about the compressed
-//! stream, and no buffers: its caller lends it the input and the space for the output.
+//! The decoding step, which bodies, readers and slices share. It has no buffers: its caller lends it
+//! the input and the space for the output.
 
 use std::task::{Context, Poll};
 
@@ -104,7 +104,7 @@ impl Stream {
 
     /// Checks that the input may end here.
     pub(super) fn end(&self, decoding: &Decoding) -> Result<(), Error> {
-        let may_be_empty = self.coding.is_none() || self.origin == Origin::Body;
+        let may_be_empty = self.coding.is_none() || self.origin.may_be_empty();
         let codec = self.codec.as_deref();
         if !codec.map_or(may_be_empty, Codec::is_complete) {
             return Err(Error::Corrupt(Corrupt::CutOff));
@@ -115,10 +115,7 @@ impl Stream {
     /// Returns how many bytes at the start of `input` are padding after the stream. Padding does not count
     /// as input for the ratio, or a sender could add some to be allowed more output.
     fn padding(&mut self, input: &[u8], decoding: &Decoding) -> Result<usize, Error> {
-        let is_accepted = match self.origin {
-            Origin::Body => decoding.lenient,
-            _ => self.coding.is_some_and(Coding::is_padded_in_files),
-        };
+        let is_accepted = self.origin.accepts_padding(self.coding, decoding);
         if !is_accepted || !self.codec.as_deref().is_some_and(Codec::is_complete) {
             return Ok(0);
         }
@@ -150,9 +147,7 @@ impl Stream {
             none => none.insert(codec::new(self.coding, self.origin, decoding.limit)?),
         };
         match codec.decode(input, &mut output[..space], progress) {
-            // A damaged file gives what it still has, as it does with gzip(1). Nothing is gained by
-            // handing more of a damaged body to a handler.
-            Err(fault) if progress.written > 0 && self.origin != Origin::Body => {
+            Err(fault) if progress.written > 0 && self.origin.gives_output_before_error() => {
                 self.fault = Some(fault);
             }
             result => result?,

@@ -4,12 +4,10 @@ use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer};
 
 use super::zstd_header::{self, Header};
 use super::{Codec, Progress, past_the_end};
-use crate::decode::origin::{DEFAULT_MAX_WINDOW, Origin};
+use crate::decode::origin::Origin;
 use crate::decode::signature::{Detected, detect};
 use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit, decode::Coding};
 
-/// The largest window that HTTP allows (RFC 9659).
-const MAX_WINDOW_IN_HTTP: Limit = Limit::mib(8);
 /// The largest window that zstd supports is 2 to this power.
 const MAX_WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
 /// The most output in one block. zstd decodes a whole block before it gives any of it.
@@ -93,11 +91,7 @@ impl Zstd {
             .stated_size
             .unwrap_or(u64::MAX)
             .min(self.limit.as_u64());
-        let (max_window, usable) = match self.origin {
-            Origin::Body => (MAX_WINDOW_IN_HTTP, u64::MAX),
-            Origin::File { max_window } => (max_window, most_output),
-            Origin::Slice => (DEFAULT_MAX_WINDOW, most_output),
-        };
+        let (max_window, usable) = self.origin.zstd_window(most_output);
         let supported = Limit::bytes(1 << MAX_WINDOW_LOG);
         let max_window = max_window.min(supported);
         if header.window.min(usable) > max_window.as_u64() {
