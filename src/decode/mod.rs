@@ -44,7 +44,6 @@
 //! That limits only the output. If the input can be endless, give it a `LimitedReader` of its own.
 
 mod body;
-mod buffer;
 mod codec;
 mod coding;
 pub(crate) mod decoder;

@@ -105,7 +105,7 @@ pin_project_lite::pin_project! {
 impl<R> DecodedReader<R> {
     /// Decompresses `reader`, whose data is in the format `coding`. The output may be up to `limit` bytes.
     pub fn new(reader: R, coding: Coding, limit: impl Into<Limit>) -> Self {
-        Self::start(reader, Some(coding), Decoding::new([coding], limit))
+        Self::start(reader, Reading::new(coding, limit.into()))
     }
 
     /// Decompresses `reader` if it starts like data in one of `codings`, and otherwise passes it through
@@ -148,18 +148,18 @@ impl<R> DecodedReader<R> {
         codings: impl IntoIterator<Item = Coding>,
         limit: impl Into<Limit>,
     ) -> Self {
-        Self::start(reader, None, Decoding::new(codings, limit))
+        Self::start(reader, Reading::detect(Decoding::new(codings, limit)))
     }
 
-    fn start(reader: R, coding: Option<Coding>, decoding: Decoding) -> Self {
-        let limit: u64 = decoding.limit.as_u64();
+    fn start(reader: R, reading: Reading) -> Self {
+        let limit: u64 = reading.decoding.limit.as_u64();
         let wire_limit = limit.saturating_mul(2).saturating_add(1 << 20);
         Self {
             wire: LimitedReader {
                 inner: reader,
                 meter: Meter::new(wire_limit.into(), Cap::Wire),
             },
-            reading: Reading::new(coding, decoding),
+            reading,
         }
     }
 

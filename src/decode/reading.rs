@@ -3,7 +3,6 @@
 use std::task::{Context, Poll, ready};
 use std::{fmt, io};
 
-use super::buffer::Buffer;
 use super::origin::Origin;
 use super::signature::{self, Detected};
 use super::stream::Stream;
@@ -25,19 +24,17 @@ pub(super) struct Reading {
     /// Counts decoded bytes as the caller consumes them.
     pub(super) meter: Meter,
     state: State,
+    input: Buffer,
+    /// Whether the source has reported its end, which can happen while `input` holds a few bytes.
+    is_input_over: bool,
     /// Decoded bytes that the caller has not consumed. The last of them can be one past the limit.
     output: Buffer,
 }
 
 enum State {
-    Decoding {
-        stream: Stream,
-        input: Buffer,
-        /// Whether the stream's coding is still to be chosen from the first bytes.
-        is_detecting: bool,
-        /// Whether the source has reported its end, which can happen while `input` holds a few bytes.
-        is_input_over: bool,
-    },
+    /// The coding is still to be chosen from the first bytes.
+    Detecting(Origin),
+    Decoding(Stream),
     Ended,
     Failed(Error),
     /// The caller asked to detect this coding, which has no signature.
@@ -45,29 +42,34 @@ enum State {
 }
 
 impl Reading {
-    /// Decodes `coding`. If that is `None`, it detects one of the codings in `decoding`.
-    pub(super) fn new(coding: Option<Coding>, decoding: Decoding) -> Self {
-        let origin = Origin::FILE;
+    pub(super) fn new(coding: Coding, limit: Limit) -> Self {
+        let stream = Stream::new(Some(coding), Origin::FILE, 0);
+        Self::start(State::Decoding(stream), Decoding::new([coding], limit))
+    }
+
+    /// Detects one of the codings in `decoding`, and passes any other input through.
+    pub(super) fn detect(decoding: Decoding) -> Self {
         let state = match decoding.codings().find(|&it| !signature::exists(it)) {
-            Some(listed) if coding.is_none() => State::Undetectable(listed),
-            _ => State::Decoding {
-                stream: Stream::new(coding, origin, 0),
-                input: Buffer::default(),
-                is_detecting: coding.is_none(),
-                is_input_over: false,
-            },
+            Some(listed) => State::Undetectable(listed),
+            None => State::Detecting(Origin::FILE),
         };
+        Self::start(state, decoding)
+    }
+
+    fn start(state: State, decoding: Decoding) -> Self {
         Self {
             decoding,
             meter: Meter::new(decoding.limit, Cap::Decoded),
             state,
+            input: Buffer::default(),
+            is_input_over: false,
             output: Buffer::default(),
         }
     }
 
     pub(super) fn set_max_window(&mut self, max_window: Limit) {
-        if let State::Decoding { stream, .. } = &mut self.state {
-            stream.origin = Origin::File { max_window };
+        if let State::Detecting(origin) | State::Decoding(Stream { origin, .. }) = &mut self.state {
+            *origin = Origin::File { max_window };
         }
     }
 
@@ -76,7 +78,7 @@ impl Reading {
         match &self.state {
             State::Failed(error) => Err(error.repeated().into()),
             State::Undetectable(coding) => Err(signature::error(*coding)),
-            State::Decoding { .. } | State::Ended => Ok(self.meter.check()?),
+            State::Detecting(_) | State::Decoding(_) | State::Ended => Ok(self.meter.check()?),
         }
     }
 
@@ -125,31 +127,24 @@ impl Reading {
         direct: &mut [u8],
         mut read: impl FnMut(&mut Context<'_>, &mut [u8]) -> Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
-        while let State::Decoding {
-            stream,
-            input,
-            is_detecting,
-            is_input_over,
-        } = &mut self.state
-        {
+        while let State::Detecting(origin) = self.state {
+            ready!(self.read_input(|space| read(cx, space)))?;
+            let coding = match signature::detect(self.decoding.codings(), self.input.data()) {
+                Detected::Coding(coding) => Some(coding),
+                Detected::TooShort if !self.is_input_over => continue,
+                Detected::TooShort | Detected::Nothing => None,
+            };
+            self.state = State::Decoding(Stream::new(coding, origin, 0));
+        }
+        while let State::Decoding(stream) = &mut self.state {
             ready!(stream.poll_turn(cx));
-            if *is_detecting || !stream.can_step(input.data()) {
-                if *is_input_over {
+            if !stream.can_step(self.input.data()) {
+                if self.is_input_over {
                     let ended = stream.end(&self.decoding);
                     self.state = ended.map_or_else(State::Failed, |()| State::Ended);
                     break;
                 }
-                // The buffer grows while the source's reads are large. An error from the source leaves
-                // the stream as it was, so the caller may try again.
-                let size = (input.filled() * 4).clamp(FIRST_READ, MAX_READ);
-                let len = ready!(read(cx, input.space(size)))?;
-                input.fill(len);
-                *is_input_over = len == 0;
-                if *is_detecting {
-                    let detected = signature::detect(self.decoding.codings(), input.data());
-                    *is_detecting = detected == Detected::TooShort && len > 0;
-                    stream.coding = detected.coding();
-                }
+                ready!(self.read_input(|space| read(cx, space)))?;
                 continue;
             }
 
@@ -161,9 +156,9 @@ impl Reading {
                 true => &mut direct[..fit],
                 false => self.output.space(self.meter.fit(size - 1) + 1),
             };
-            let written = match stream.step(input.data(), space, &self.decoding) {
+            let written = match stream.step(self.input.data(), space, &self.decoding) {
                 Ok(progress) => {
-                    input.consume(progress.read);
+                    self.input.consume(progress.read);
                     progress.written
                 }
                 Err(error) => {
@@ -178,8 +173,21 @@ impl Reading {
                 return Poll::Ready(Ok(0));
             }
         }
-        self.output = Buffer::default();
+        (self.input, self.output) = Default::default();
         Poll::Ready(self.status().map(|()| 0))
+    }
+
+    /// Reads from the source once. An error changes nothing, so the caller may try again.
+    fn read_input(
+        &mut self,
+        read: impl FnOnce(&mut [u8]) -> Poll<io::Result<usize>>,
+    ) -> Poll<io::Result<()>> {
+        // The buffer grows while the source's reads are large.
+        let size = (self.input.end * 4).clamp(FIRST_READ, MAX_READ);
+        let len = ready!(read(self.input.space(size)))?;
+        self.input.fill(len);
+        self.is_input_over = len == 0;
+        Poll::Ready(Ok(()))
     }
 }
 
@@ -189,5 +197,44 @@ impl fmt::Debug for Reading {
             .field("decoding", &self.decoding)
             .field("meter", &self.meter)
             .finish_non_exhaustive()
+    }
+}
+
+/// The buffer for the input, and again for the output.
+#[derive(Default)]
+struct Buffer {
+    bytes: Vec<u8>,
+    /// `bytes[start..end]` has been filled and not yet consumed.
+    start: usize,
+    end: usize,
+}
+
+impl Buffer {
+    #[inline]
+    fn data(&self) -> &[u8] {
+        &self.bytes[self.start..self.end]
+    }
+
+    #[inline]
+    fn consume(&mut self, len: usize) {
+        self.start += len;
+    }
+
+    /// Returns the space after the data. If there is no data, that is at least `size` bytes.
+    fn space(&mut self, size: usize) -> &mut [u8] {
+        if self.start == self.end {
+            (self.start, self.end) = (0, 0);
+            if self.bytes.len() < size {
+                // Free the old allocation first, so that the two are never held together.
+                self.bytes = Vec::new();
+                self.bytes = vec![0; size.next_power_of_two()];
+            }
+        }
+        &mut self.bytes[self.end..]
+    }
+
+    /// Records that `len` bytes were written at the start of [`space`](Self::space).
+    fn fill(&mut self, len: usize) {
+        self.end += len;
     }
 }

@@ -13,15 +13,6 @@ pub(super) enum Detected {
     Nothing,
 }
 
-impl Detected {
-    pub(super) fn coding(self) -> Option<Coding> {
-        match self {
-            Self::Coding(coding) => Some(coding),
-            Self::TooShort | Self::Nothing => None,
-        }
-    }
-}
-
 /// Each signature, after a mask for the bits of its first byte that are fixed.
 const SIGNATURES: &[(Coding, u8, &[u8])] = &[
     #[cfg(feature = "gzip")]

@@ -17,7 +17,7 @@ const WORK_PER_YIELD: usize = 256 * 1024;
 #[derive(Debug)]
 pub(super) struct Stream {
     /// This is `None` for input that is not compressed.
-    pub(super) coding: Option<Coding>,
+    coding: Option<Coding>,
     pub(super) origin: Origin,
     /// The codec is made when the first byte arrives.
     codec: Option<Box<dyn Codec>>,
