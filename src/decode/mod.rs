@@ -48,7 +48,6 @@ mod codec;
 mod coding;
 pub(crate) mod decoder;
 mod decoding;
-mod frames;
 mod origin;
 mod ratio;
 mod reader;
