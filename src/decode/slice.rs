@@ -78,9 +78,11 @@ pub fn decompress(
     let trusted = times_input(TRUSTED_RATIO).min(MAX_TRUSTED) + TRUSTED;
     // `output[..len]` is the data. The bytes after it are zeroed space for the codec.
     let mut output: Vec<u8> = Vec::new();
+    let size = (expected.min(trusted).min(meter.remaining()) + SPARE) as usize;
     // If there is no memory for the expected size, the data may still turn out to be smaller.
-    let _ =
-        output.try_reserve_exact((expected.min(trusted).min(meter.remaining()) + SPARE) as usize);
+    if output.try_reserve_exact(size).is_ok() {
+        output.resize(size, 0);
+    }
     let mut len: usize = 0;
 
     while stream.can_step(input) {
