@@ -10,6 +10,7 @@ mod draining;
 mod error_loops;
 mod extractors;
 mod handler_errors;
+mod hyper_alone;
 mod limit_with;
 mod middleware;
 #[cfg(feature = "axum")]
