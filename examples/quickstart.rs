@@ -1,8 +1,8 @@
 //! Starts a hyper server that accepts bodies of up to 1 KiB, and sends it three requests.
 //!
 //! This uses `LimitedBody` alone, so it needs no feature. A client that is still sending a large upload
-//! may get a broken pipe instead of the 413. To prevent that, wrap each socket with `Linger::socket`,
-//! or use the layer as the `hyper_server` example does.
+//! may get a broken pipe instead of the 413. To prevent that, wrap each socket as the `hyper_handler`
+//! example does, or use the layer as the `hyper_server` example does.
 
 use std::convert::Infallible;
 use std::time::Duration;

@@ -13,12 +13,15 @@
 
 #[doc = include_str!("../docs/clients.md")]
 pub mod clients {}
+// These pages link to other Markdown files, which do not exist in the rustdoc. The first definition of
+// a link is the one that counts, so these replace those links.
+/// [defaults]: self::protection#defaults
 #[doc = include_str!("../docs/early-responses.md")]
 pub mod early_responses {}
+/// [three ways]: self::recipes#three-ways-to-make-the-layer
 #[doc = include_str!("../docs/migration.md")]
 pub mod migration {}
-// The page links to other Markdown files, which do not exist in the rustdoc. The first definition of
-// a link is the one that counts, so these replace those links.
+/// [three ways]: self::recipes#three-ways-to-make-the-layer
 /// [early responses]: self::early_responses
 /// [worse]: self::early_responses#where-the-layer-is-worse-than-no-layer
 /// [slow headers]: self::recipes#slow-headers

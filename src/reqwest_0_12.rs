@@ -16,8 +16,7 @@
 //! limit for every response of a client.
 //!
 //! Both are the same as for reqwest 0.13, so the [client recipes](crate::manual::clients) apply with only the
-//! import changed. So does what [that module](crate::reqwest) says about choosing the feature, and about
-//! reqwest's own decompression.
+//! import changed. This module works with reqwest 0.12.10 and every later 0.12.
 
 macro_rules! example_imports {
     () => {

@@ -6,9 +6,9 @@ use crate::server::{BodyLimitLayer, Pace};
 
 /// Protects every route of an axum app from request bodies that are too large or too slow.
 ///
-/// A body over `limit` is rejected with a 413. The size is checked when the handler reads the body,
-/// so a handler that ignores the body responds normally. If your limit is a `usize`, convert it
-/// with [`Limit::from_usize`].
+/// A body over `limit` is rejected with a 413 when the handler reads it.
+/// [One table](crate::manual::recipes#three-ways-to-make-the-layer) compares that with the other ways to make
+/// the layer. If your limit is a `usize`, convert it with [`Limit::from_usize`].
 ///
 /// ```
 /// use axum::{Router, body::{Body, Bytes}, http::Request, routing::post};

@@ -44,8 +44,7 @@ pin_project_lite::pin_project! {
     /// A client that is still uploading can then get a broken pipe instead of your 413. To prevent
     /// that, turn on the `hyper` feature and wrap each socket in a
     /// [`LingerSocket`](crate::server::LingerSocket), as in `Linger::new().socket(tcp)`. It reads and
-    /// discards the remainder of the upload before it closes, by default for up to 64 MiB and 30
-    /// seconds.
+    /// discards the remainder of the upload before it closes.
     ///
     /// If you serve HTTP/2, use [`BodyLimitLayer`](crate::server::BodyLimitLayer) instead of this
     /// type, because only the layer can do the same there. It also creates the 413 for you, and can
@@ -156,6 +155,9 @@ impl<B: Body> LimitedBody<B> {
     /// limit, and under 32 MiB, is kept in pieces that are joined once at the end. That costs a
     /// busy server about as much as `BodyExt::collect` does. A larger body has to be kept in a
     /// single buffer that grows, which can take 50% more CPU time and resident memory.
+    ///
+    /// On glibc, this method allocates and frees one unused block before it joins the pieces, so that
+    /// the allocator keeps freed memory for reuse, which affects the whole process.
     ///
     /// # Cancel safety
     ///

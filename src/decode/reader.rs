@@ -133,8 +133,8 @@ impl<R> DecodedReader<R> {
     /// the signature of a listed coding is decoded with every check that [`new`](Self::new) makes, so a
     /// damaged file is an error.
     ///
-    /// Any other input passes through. That includes empty input, input that is shorter than a signature, and
-    /// compressed data whose coding is not listed. If such input is over the limit, the error has
+    /// Any other input passes through. That includes empty input, input that is shorter than a signature,
+    /// compressed data whose coding is not listed, and a file whose signature is damaged. If such input is over the limit, the error has
     /// [`Cap::Decoded`], as it does for compressed input.
     ///
     /// This function reads nothing. The first read makes the choice, and it waits for more input only while
@@ -188,21 +188,18 @@ impl<R> DecodedReader<R> {
         self
     }
 
-    /// Sets the largest window that zstd data may use. The default is 128 MiB. Call this before the first
-    /// read. It has no effect on the other codings, whose windows are small.
+    /// Sets the largest window that zstd data may use. The default is 128 MiB. Call this before the first read.
     ///
-    /// The *window* is the recent output that the decoder keeps in memory. A file declares the size of its
-    /// window. The reader needs the smallest of three sizes: that window, your limit on the output, and the
-    /// size of the data if the file states it. If that is more than this setting, the read fails with
-    /// [`Cap::Window`]. The allocation is rounded up, so it can exceed this setting by an eighth
-    /// plus 512 KiB.
+    /// **You need this only if your limit is over 128 MiB and your files may come from `zstd --long=28` or
+    /// higher.** In that case pass `Limit::gib(2)`, which is the largest window that zstd supports. (On a
+    /// 32-bit target, that is 1 GiB.) It has no effect on the other codings, whose windows are small.
     ///
-    /// The default therefore matters only if your limit is over 128 MiB. A file that was compressed from a
-    /// pipe does not state its size. So if it declares a larger window, it is accepted under a limit of
-    /// 128 MiB and rejected under a higher one, however small it is.
+    /// The *window* is the recent output that the decoder keeps in memory, and each file declares its size.
+    /// The reader allocates less if your limit is smaller, or if the file states that its data is smaller.
+    /// If it still needs more than this setting, the read fails with [`Cap::Window`]. A file that was
+    /// compressed from a pipe does not state its size, so this can happen however small that file is.
     ///
-    /// To read any file from `zstd --long=31`, pass `Limit::gib(2)`. That is the largest window that zstd
-    /// supports. (On a 32-bit target, it is 1 GiB.)
+    /// The allocation is rounded up, so it can exceed this setting by an eighth plus 512 KiB.
     pub fn max_window(mut self, limit: impl Into<Limit>) -> Self {
         self.reading.set_max_window(limit.into());
         self

@@ -33,7 +33,7 @@ use crate::{BodyTooLarge, Error, Limit, LimitedBody, Prefix, read_prefix};
 /// status, URL, headers, extensions and trailers.
 ///
 /// If the compiler finds no such method although the trait is imported, your version of reqwest needs
-/// [the other feature](super#which-version-of-reqwest). This trait is sealed, so other crates cannot
+/// [the other feature](crate::manual::clients#choosing-the-feature-for-your-reqwest). This trait is sealed, so other crates cannot
 /// implement it.
 ///
 /// ```
@@ -151,8 +151,7 @@ pub trait ResponseExt: sealed::Sealed {
     ///
     /// Turn reqwest's own decompression off, and send `decoding.accept_encoding()` as the request's
     /// `Accept-Encoding`, as [this recipe](crate::manual::clients#downloading-a-compressed-response) does.
-    /// If reqwest has already decompressed the body, both limits apply to reqwest's output, and
-    /// [the gaps in its decompression](crate::reqwest#when-reqwest-decompresses-the-response) remain.
+    /// If reqwest has already decompressed the body, both limits apply to reqwest's output.
     ///
     /// If the body is compressed, this removes the headers that describe the compressed bytes:
     /// `Content-Encoding`, `Content-Length` and the digest headers. A 204, a 304 and the response to a
@@ -187,6 +186,8 @@ pub trait ResponseExt: sealed::Sealed {
     ) -> Result<Response, Error>;
 
     /// Reads the first `limit` bytes of the body and drops the remainder, as [`read_prefix`] does.
+    ///
+    /// If the body may be compressed, use [this recipe](crate::manual::clients#if-the-response-may-be-compressed).
     ///
     /// A longer body is not an error. Dropping the future drops the response and everything that was read.
     ///

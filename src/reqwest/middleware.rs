@@ -120,7 +120,7 @@ impl BodyLimitMiddleware {
     /// The middleware adds `Accept-Encoding` to each request, unless the request already has that header or
     /// a `Range`. It cannot see the reqwest client's `default_headers`, so it replaces an `Accept-Encoding` that you set there.
     ///
-    /// Turn [reqwest's own decompression](crate::reqwest#when-reqwest-decompresses-the-response) off, as
+    /// Turn [reqwest's own decompression](crate::manual::clients#downloading-a-compressed-response) off, as
     /// below. Otherwise reqwest may decompress the body first, and both limits then count its output.
     ///
     /// ```

@@ -22,6 +22,9 @@ use crate::{BoxError, Error, Limit};
 /// inner service receives a request whose body is a [`RequestBody`](crate::server::RequestBody).
 /// Reading that body fails once it goes over the limit.
 ///
+/// [One table](crate::manual::recipes#three-ways-to-make-the-layer) compares the three ways to make this
+/// layer, which are [`new`](Self::new), [`overridable`](Self::overridable) and [`protect`](crate::axum::protect()).
+///
 /// # When a body breaks a limit
 ///
 /// The layer replaces whatever the handler returns, even a 200 or an error, with a rejection such
@@ -38,37 +41,37 @@ use crate::{BoxError, Error, Limit};
 /// # With hyper
 ///
 /// Turn on the `hyper` feature and wrap your service. The handler must take a
-/// `Request<RequestBody<Incoming>>`, and its response body must yield `Bytes`. The [module
-/// documentation](crate::server#a-hyper-service) has a whole program.
+/// `Request<RequestBody<Incoming>>`, and its response body must yield `Bytes`. The code below also
+/// needs hyper's `http1` and `server` features, hyper-util's `tokio` feature, http-body-util and tokio.
+/// Call `serve` for each socket that you accept, as the `hyper_server` example does.
 ///
 /// Turn a failed read into a response, and do not pass it on with `?`. The layer responds for its own
-/// limits only. For any other error, such as a malformed chunk, hyper would close the connection
-/// with no response.
+/// limits only. For any other error, such as a malformed chunk or the error of a `LimitedBody` that the
+/// handler made, hyper would close the connection with no response.
 ///
 /// ```
 /// # #[cfg(feature = "hyper")] {
 /// use std::convert::Infallible;
 ///
 /// use body_limit::Limit;
-/// use body_limit::server::{BodyLimitLayer, RequestBody};
+/// use body_limit::server::{BodyLimitLayer, Pace, RequestBody};
 /// use http_body_util::Full;
 /// use hyper::body::{Bytes, Incoming};
 /// use hyper::{Request, Response, server::conn::http1, service::service_fn};
-/// use hyper_util::rt::TokioIo;
-/// use tokio::net::TcpStream;
+/// use hyper_util::rt::{TokioIo, TokioTimer};
 ///
-/// async fn echo(
-///     request: Request<RequestBody<Incoming>>,
-/// ) -> Result<Response<Full<Bytes>>, Infallible> {
+/// async fn handle(request: Request<RequestBody<Incoming>>) -> Result<Response<Full<Bytes>>, Infallible> {
 ///     Ok(match request.into_body().bytes().await {
-///         Ok(body) => Response::new(Full::new(body)),
+///         Ok(body) => Response::new(format!("received {} bytes\n", body.len()).into()),
 ///         Err(error) => error.to_response(),
 ///     })
 /// }
 ///
-/// async fn serve(socket: TcpStream) -> hyper::Result<()> {
-///     let service = BodyLimitLayer::new(Limit::mib(1)).wrap(service_fn(echo));
-///     http1::Builder::new().serve_connection(TokioIo::new(socket), service).await
+/// async fn serve(socket: tokio::net::TcpStream) -> hyper::Result<()> {
+///     // `Pace` is optional. It responds with 408 if a body stalls or arrives very slowly.
+///     let layer = BodyLimitLayer::new(Limit::mib(1)).pace(Pace::standard());
+///     let service = layer.wrap(service_fn(handle));
+///     http1::Builder::new().timer(TokioTimer::new()).serve_connection(TokioIo::new(socket), service).await
 /// }
 /// # }
 /// ```
@@ -107,16 +110,18 @@ use crate::{BoxError, Error, Limit};
 ///
 /// # Nesting
 ///
-/// Layers can be nested, for example one around an app and another on a route. What the inner
-/// layer's size limit does depends on how the outer layer was made:
+/// A request can pass through several of these layers. The *outer* layer sees it first, and is usually
+/// around the whole app. The *inner* layer is usually on one route. Which size limit applies depends on
+/// how the outer layer was made:
 ///
-/// - After [`overridable`](Self::overridable) or `protect`, the inner limit replaces the outer one,
-///   whether it is higher or lower.
-/// - After [`new`](Self::new), the inner limit applies only if it is lower.
+/// - If it was made with `protect` or [`overridable`](Self::overridable), the inner limit applies. An
+///   outer 1 MiB and an inner 10 MiB allow 10 MiB.
+/// - If it was made with [`new`](Self::new), the lower limit applies. An outer 1 MiB and an inner
+///   10 MiB allow 1 MiB.
 ///
-/// **A layer inside one that [decodes](Self::decode) counts the decompressed bytes.** After `new`, it can
-/// only lower the limit on those bytes. After `overridable` or `protect`, it replaces that limit and the
-/// limit on the bytes as they are sent. For example, if `protect` allows 4 MiB as sent and 32 MiB after
+/// **If the outer layer [decodes](Self::decode), the inner limit counts the decompressed bytes.** Inside
+/// `new`, it can only lower the limit on those bytes. Inside `protect` or `overridable`, it replaces both of the
+/// outer layer's limits. For example, if `protect` allows 4 MiB as sent and 32 MiB after
 /// decompression, an inner layer has these effects:
 ///
 /// | The inner layer | The limit as sent | The limit after decompression |

@@ -90,89 +90,18 @@
 //! - [`Budget`] limits the memory that the bodies of all requests use together. A request that does
 //!   not fit gets a 503. It is off by default.
 //!
-//! # A hyper service
+//! [`BodyLimitLayer`] has an example [for hyper](BodyLimitLayer#with-hyper) and one
+//! [for axum](BodyLimitLayer#with-axum). With the `tower` feature, it is a tower `Layer` for any other service too.
 //!
-//! Turn on the `hyper` feature, and pass your service to [`BodyLimitLayer::wrap`]. Your handler
-//! then takes a `Request<RequestBody<Incoming>>` where it took a `Request<Incoming>`.
-//!
-//! This program also depends on `hyper` (features `server` and `http1`), `hyper-util` (feature
-//! `tokio`), `http-body-util` and `tokio` (feature `full`).
-//!
-//! ```no_run
-//! # fn main() {}
-//! # #[cfg(feature = "hyper")] mod program {
-//! use std::convert::Infallible;
-//! use std::time::Duration;
-//!
-//! use body_limit::Limit;
-//! use body_limit::server::{BodyLimitLayer, RequestBody};
-//! use http_body_util::Full;
-//! use hyper::body::{Bytes, Incoming};
-//! use hyper::server::conn::http1;
-//! use hyper::service::service_fn;
-//! use hyper::{Request, Response};
-//! use hyper_util::rt::TokioIo;
-//! use tokio::net::TcpListener;
-//!
-//! async fn handle(
-//!     request: Request<RequestBody<Incoming>>,
-//! ) -> Result<Response<Full<Bytes>>, Infallible> {
-//!     Ok(match request.into_body().bytes().await {
-//!         Ok(body) => Response::new(Full::from(format!("received {} bytes\n", body.len()))),
-//!         Err(error) => error.to_response(),
-//!     })
-//! }
-//!
-//! #[tokio::main]
-//! async fn main() -> std::io::Result<()> {
-//!     let layer = BodyLimitLayer::new(Limit::mib(1));
-//!     let listener = TcpListener::bind("127.0.0.1:3000").await?;
-//!     loop {
-//!         let socket = match listener.accept().await {
-//!             Ok((socket, _)) => socket,
-//!             // The process may be out of file descriptors for a moment, so try again.
-//!             Err(error) => {
-//!                 eprintln!("could not accept a connection: {error}");
-//!                 tokio::time::sleep(Duration::from_millis(100)).await;
-//!                 continue;
-//!             }
-//!         };
-//!         let service = layer.wrap(service_fn(handle));
-//!         tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(socket), service));
-//!     }
-//! }
-//! # }
-//! ```
-//!
-//! When a body breaks one of the layer's limits, the layer sends the rejection, no matter what the
-//! handler returns. Every other error is the handler's to report, such as a malformed chunk, or an
-//! error from a `LimitedBody` or `DecodedBody` that the handler made. If the handler passes such an
-//! error on with `?`, hyper closes the connection and sends no response. So turn each error into a
-//! response, as above.
-//!
-//! ## The layer or `LimitedBody`?
+//! # The layer or `LimitedBody`?
 //!
 //! A handler can also limit its own body with [`LimitedBody`](crate::LimitedBody), which costs less
 //! than the layer. That is enough for an HTTP/1 server that needs only a size limit. Wrap each socket
 //! in a [`LingerSocket`] too, or a client that is still uploading may never see the 413.
 //!
-//! Use the layer if you serve HTTP/2, or if you want its other protections. Both the layer and the
+//! Use the layer if you serve HTTP/2, or if you want its other protections. It also sends the 413 when
+//! a handler ignores the error. Both the layer and the
 //! socket need a tokio runtime with timers enabled, as under `#[tokio::main]`.
-//!
-//! # A tower service
-//!
-//! With the `tower` feature, `BodyLimitLayer` is a tower `Layer`.
-//!
-//! ```
-//! # #[cfg(feature = "tower")] {
-//! use axum::{Router, routing::post};
-//! use body_limit::{Limit, server::{BodyLimitLayer, Pace}};
-//!
-//! let app: Router = Router::new()
-//!     .route("/", post(|body: String| async move { body }))
-//!     .layer(BodyLimitLayer::new(Limit::kib(64)).pace(Pace::standard()));
-//! # }
-//! ```
 //!
 //! # Logging
 //!

@@ -11,6 +11,7 @@ mod fetch;
 mod hyper_service;
 mod prefix;
 mod proxy;
+mod readme;
 mod responses;
 #[path = "../support/mod.rs"]
 mod support;

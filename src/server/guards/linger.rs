@@ -64,17 +64,8 @@ use crate::{Cap, Limit};
 ///
 /// # When the connection closes
 ///
-/// On HTTP/1, every rejection has `Connection: close`. The layer also adds that header to a
-/// handler's own response in these cases:
-///
-/// - The client is still waiting for `100 Continue`.
-/// - The handler dropped an unfinished body, and more than 64 KiB is known to remain, or more than
-///   the byte limit allows.
-/// - The handler dropped an unfinished body, and the status is 408.
-///
-/// A handler that returns a 2xx and still holds the body may be about to read it, so its response
-/// is sent unchanged. If that client was never sent its `100 Continue`, the body is not drained
-/// later either.
+/// If an HTTP/1 upload may be left unfinished, the layer adds `Connection: close` to the response.
+/// [The manual](crate::manual::protection#a-response-can-say-connection-close) lists those cases.
 ///
 /// # Runtime and shutdown
 ///

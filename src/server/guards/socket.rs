@@ -25,24 +25,14 @@ const PRESENT: &str = "the socket is taken only when its wrapper is consumed";
 /// connection or one of the three limits of [`Linger`] is reached.
 ///
 /// ```
-/// use std::convert::Infallible;
-///
-/// use body_limit::{Limit, LimitedBody, server::Linger};
-/// use hyper::{Request, Response, body::Incoming, server::conn::http1, service::service_fn};
+/// use body_limit::server::Linger;
 /// use hyper_util::rt::TokioIo;
-/// use tokio::net::TcpStream;
 ///
-/// async fn serve(socket: TcpStream) -> hyper::Result<()> {
-///     let service = service_fn(|request: Request<Incoming>| async {
-///         let body = LimitedBody::new(request.into_body(), Limit::mib(1));
-///         Ok::<_, Infallible>(match body.bytes().await {
-///             Ok(bytes) => Response::new(bytes.into()),
-///             Err(error) => error.to_response(),
-///         })
-///     });
-///     let io = TokioIo::new(Linger::new().socket(socket));
-///     http1::Builder::new().serve_connection(io, service).await
-/// }
+/// # async fn accept(listener: tokio::net::TcpListener) -> std::io::Result<()> {
+/// let (socket, _) = listener.accept().await?;
+/// // Pass this to hyper's `serve_connection`, in place of `TokioIo::new(socket)`.
+/// let io = TokioIo::new(Linger::new().socket(socket));
+/// # Ok(()) }
 /// ```
 ///
 /// Until it is dropped, the socket passes every read and write straight through, with no allocation

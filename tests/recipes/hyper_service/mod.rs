@@ -1,5 +1,4 @@
-//! The README's two hyper services: one with the layer, and one with `LimitedBody` alone.
-#![allow(dead_code, reason = "the program's `main` listens on a fixed port")]
+//! Two hyper services: the one in the layer's rustdoc, and the README's, which has `LimitedBody` alone.
 
 use std::net::SocketAddr;
 
@@ -7,7 +6,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use crate::support::MIB;
-use crate::support::net::{listen, read_head, send, soon, upload};
+use crate::support::net::{accept, read_head, send, soon, upload};
 
 include!("recipe.rs");
 
@@ -20,14 +19,14 @@ mod alone {
 }
 
 #[test]
-fn it_is_the_one_in_the_readme() {
-    assert!(include_str!("../../../README.md").contains(include_str!("recipe.rs")));
+fn it_is_the_one_in_the_rustdoc() {
+    let docs = include_str!("../../../src/server/layer.rs");
+    let docs = docs.replace("/// ", "").replace("///", "");
+    assert!(docs.contains(include_str!("recipe.rs")));
 }
 
 async fn start() -> SocketAddr {
-    let (listener, address) = listen().await;
-    tokio::spawn(serve(listener));
-    address
+    accept(serve).await
 }
 
 #[tokio::test]
@@ -114,4 +113,15 @@ async fn a_keep_alive_client_gets_a_413_and_then_a_200() {
             }
         }
     }
+}
+
+#[test]
+fn the_full_program_has_the_same_handler() {
+    let code = |text: &str| -> String {
+        let lines = text.lines().filter(|line| !line.trim().starts_with("//"));
+        lines.flat_map(str::split_whitespace).collect()
+    };
+    let handler = include_str!("alone.rs").split_once("async fn").unwrap().1;
+    let program = include_str!("../../../examples/hyper_handler.rs");
+    assert!(code(program).contains(&code(handler)));
 }
