@@ -4,8 +4,6 @@
 //! cargo run --features axum,gzip --example axum_app -- 127.0.0.1:3000
 //! gzip -c app.log | curl -H 'Content-Encoding: gzip' --data-binary @- http://127.0.0.1:3000/logs
 //! ```
-//!
-//! Besides the crates that the README lists for it, this needs tokio with its `full` feature.
 
 use axum::{Router, routing::post};
 use body_limit::decode::{Coding, Decoding};

@@ -1,17 +1,17 @@
-//! Downloads at most 64 KiB with reqwest.
+//! Downloads at most 2 MiB of text with reqwest.
 //!
 //! Give it an `http://` URL. Without one, it starts a server and fetches a small and a large page.
+//! Only that server needs axum.
 
 use std::time::Duration;
 
 use axum::{Router, routing::get};
 use body_limit::{BodyTooLarge, BoxError, Limit, reqwest::ResponseExt};
-use bytes::Bytes;
 use tokio::net::TcpListener;
 
-async fn download(client: &reqwest::Client, url: &str) -> Result<Bytes, BoxError> {
+async fn download(client: &reqwest::Client, url: &str) -> Result<String, BoxError> {
     let response = client.get(url).send().await?.error_for_status()?;
-    Ok(response.bytes_limited(Limit::kib(64)).await?)
+    Ok(response.text_limited(Limit::mib(2)).await?)
 }
 
 #[tokio::main]
@@ -39,7 +39,7 @@ async fn main() -> Result<(), BoxError> {
 async fn serve_samples() -> Result<Vec<String>, BoxError> {
     let pages = Router::new()
         .route("/small", get("hello"))
-        .route("/large", get("x".repeat(1 << 20)));
+        .route("/large", get("x".repeat(3 << 20)));
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;
     tokio::spawn(axum::serve(listener, pages).into_future());

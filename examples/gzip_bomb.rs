@@ -1,4 +1,6 @@
 //! Stops a gzip bomb with `DecodedReader`, first with blocking reads and then with async ones.
+//!
+//! It needs flate2 only to make the bomb, and tokio only for the async reads.
 
 use std::io::{self, Write};
 
@@ -6,7 +8,7 @@ use body_limit::Limit;
 use body_limit::decode::{Coding, DecodedReader};
 use flate2::{Compression, write::GzEncoder};
 
-const LIMIT: Limit = Limit::mib(1);
+const LIMIT: Limit = Limit::mib(8);
 
 fn gunzip(gzip: &[u8]) -> io::Result<u64> {
     let mut plain = DecodedReader::new(gzip, Coding::Gzip, LIMIT);

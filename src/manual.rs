@@ -30,6 +30,7 @@ pub mod migration {}
 /// [compressed response]: self::clients#downloading-a-compressed-response
 #[doc = include_str!("../docs/protection.md")]
 pub mod protection {}
+/// [nesting]: crate::server::BodyLimitLayer#nesting
 #[doc = include_str!("../docs/recipes.md")]
 pub mod recipes {}
 #[doc(alias("MSRV", "semver"))]

@@ -197,7 +197,7 @@ impl<R> DecodedReader<R> {
     /// The *window* is the recent output that the decoder keeps in memory, and each file declares its size.
     /// The reader allocates less if your limit is smaller, or if the file states that its data is smaller.
     /// If it still needs more than this setting, the read fails with [`Cap::Window`]. A file that was
-    /// compressed from a pipe does not state its size, so this can happen however small that file is.
+    /// compressed from a pipe does not state its size, so even a tiny one can fail in that way.
     ///
     /// The allocation is rounded up, so it can exceed this setting by an eighth plus 512 KiB.
     pub fn max_window(mut self, limit: impl Into<Limit>) -> Self {

@@ -52,12 +52,13 @@ use crate::{Error, Limit};
 /// body that times out is retried. A response that is too large is never retried. In the other order, or
 /// with [`streaming`](Self::streaming), the retries are over before the body is read.
 ///
-/// reqwest-retry's default strategy does not retry a body that breaks off halfway. This one does:
+/// reqwest-retry's default strategy does not retry a body that breaks off halfway. The strategy below does.
+/// Use reqwest-retry 0.9 with reqwest 0.13, and 0.8 with reqwest 0.12.
 ///
 /// ```
 #[doc = middleware_imports!()]
 /// use reqwest_middleware::{ClientBuilder, ClientWithMiddleware};
-/// use reqwest_retry::{DefaultRetryableStrategy, RetryTransientMiddleware, Retryable, RetryableStrategy};
+/// use reqwest_retry::{DefaultRetryableStrategy, RetryError, RetryTransientMiddleware, Retryable, RetryableStrategy};
 ///
 /// struct RetryBrokenBodies;
 ///
@@ -76,10 +77,19 @@ use crate::{Error, Limit};
 ///         .with(BodyLimitMiddleware::new(Limit::mib(8)))
 ///         .build()
 /// }
+///
+/// /// Returns the error of the last attempt.
+/// fn last_error(error: &reqwest_middleware::Error) -> &reqwest_middleware::Error {
+///     let reqwest_middleware::Error::Middleware(inner) = error else { return error };
+///     match inner.downcast_ref() {
+///         Some(RetryError::WithRetries { err, .. } | RetryError::Error(err)) => err,
+///         None => error,
+///     }
+/// }
 /// ```
 ///
-/// reqwest-retry wraps every error in one of its own, with or without this middleware, and `is_timeout()`
-/// is false for that. `Error::find` and `BodyTooLarge::find` still work on it.
+/// reqwest-retry wraps every error in one of its own, with or without this middleware. [`Error::find`] sees
+/// through that, but `is_timeout`, `is_body` and `url` do not, so call those on `last_error(&error)`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct BodyLimitMiddleware {

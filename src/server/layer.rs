@@ -119,9 +119,9 @@ use crate::{BoxError, Error, Limit};
 /// - If it was made with [`new`](Self::new), the lower limit applies. An outer 1 MiB and an inner
 ///   10 MiB allow 1 MiB.
 ///
-/// **If the outer layer [decodes](Self::decode), the inner limit counts the decompressed bytes.** Inside
-/// `new`, it can only lower the limit on those bytes. Inside `protect` or `overridable`, it replaces both of the
-/// outer layer's limits. For example, if `protect` allows 4 MiB as sent and 32 MiB after
+/// **If the outer layer [decodes](Self::decode), the inner limit counts the decompressed bytes.** If the
+/// outer layer was made with `new`, the inner limit can only lower the limit on those bytes. Otherwise it
+/// replaces both of the outer layer's limits. For example, if `protect` allows 4 MiB as sent and 32 MiB after
 /// decompression, an inner layer has these effects:
 ///
 /// | The inner layer | The limit as sent | The limit after decompression |
@@ -180,8 +180,8 @@ impl BodyLimitLayer {
     /// Creates a layer whose limit is a maximum that inner layers cannot raise.
     ///
     /// A request whose `Content-Length` is over the limit is rejected before the handler is called.
-    /// Any other body is counted as the handler reads it. A body of exactly `limit` bytes is
-    /// allowed.
+    /// Any other body is counted as the handler reads it. That includes a body that an outer layer
+    /// decompresses, since it no longer has a `Content-Length`. A body of exactly `limit` bytes is allowed.
     pub fn new(limit: impl Into<Limit>) -> Self {
         Self::from_settings(LayerSettings {
             limit: limit.into(),

@@ -1,5 +1,5 @@
 use reqwest_middleware::{ClientBuilder, ClientWithMiddleware};
-use reqwest_retry::{DefaultRetryableStrategy, RetryTransientMiddleware, Retryable, RetryableStrategy};
+use reqwest_retry::{DefaultRetryableStrategy, RetryError, RetryTransientMiddleware, Retryable, RetryableStrategy};
 
 struct RetryBrokenBodies;
 
@@ -17,4 +17,13 @@ fn client(policy: reqwest_retry::policies::ExponentialBackoff) -> ClientWithMidd
         .with(RetryTransientMiddleware::new_with_policy_and_strategy(policy, RetryBrokenBodies))
         .with(BodyLimitMiddleware::new(Limit::mib(8)))
         .build()
+}
+
+/// Returns the error of the last attempt.
+fn last_error(error: &reqwest_middleware::Error) -> &reqwest_middleware::Error {
+    let reqwest_middleware::Error::Middleware(inner) = error else { return error };
+    match inner.downcast_ref() {
+        Some(RetryError::WithRetries { err, .. } | RetryError::Error(err)) => err,
+        None => error,
+    }
 }

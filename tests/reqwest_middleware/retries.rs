@@ -9,7 +9,7 @@ use reqwest_retry::policies::ExponentialBackoff;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::support::MIB;
-use super::support::net::{accept, read_head};
+use super::support::net::{accept, read_head, serve_stalled};
 use super::{OK, text};
 use crate::BodyLimitMiddleware;
 
@@ -18,7 +18,7 @@ include!("recipe.rs");
 #[test]
 fn the_recipe_is_the_one_in_the_rustdoc() {
     let docs = include_str!("../../src/reqwest/middleware.rs");
-    let docs = docs.replace("/// ", "").replace("///", "");
+    let docs = docs.replace("\n/// ", "\n").replace("\n///\n", "\n\n");
     assert!(docs.contains(include_str!("recipe.rs")));
 }
 
@@ -110,4 +110,16 @@ async fn a_body_that_times_out_is_retried_only_in_the_recommended_order() {
     assert_eq!((result.unwrap(), count), (9, 2));
     let (result, count) = attempts(&other, &responses).await;
     assert_eq!((result.unwrap_err().is_timeout(), count), (true, 1));
+}
+
+#[tokio::test]
+async fn the_last_error_still_says_that_it_is_a_timeout() {
+    for start in [String::new(), response(200, 9, 0)] {
+        let request = client(policy()).get(serve_stalled(start).await);
+        let error = text(request.timeout(Duration::from_millis(50)))
+            .await
+            .unwrap_err();
+        assert!(!error.is_timeout() && last_error(&error).is_timeout());
+        assert!(last_error(&error).url().is_some());
+    }
 }
