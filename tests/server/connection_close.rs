@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::io;
 
-use body_limit::server::{BodyLimitLayer, RequestBody};
+use body_limit::server::{BodyLimitLayer, Rejection, RequestBody};
 use body_limit::{BodyTooLarge, BoxError, Cap, Corrupt, Error, LimitedBody, TooSlow};
 use http::{Request, Response, Version};
 use http_body::Body;
@@ -11,6 +11,7 @@ use http_body_util::Full;
 use hyper::{body::Bytes, service::service_fn};
 use tower::ServiceExt;
 
+use crate::support::harness::{app, call};
 use crate::support::net::{Client, serve, upload, with_header};
 use crate::support::script::Frames;
 use crate::support::{KIB, MIB};
@@ -74,5 +75,24 @@ async fn the_layers_rejection_has_the_header_only_on_http1() {
                 }
             }
         }
+    }
+}
+
+#[tokio::test]
+async fn a_rejection_that_middleware_renders_again_has_it_only_on_http1() {
+    let render = |response: Response<axum::body::Body>| async move {
+        let rejection: &Rejection = response.extensions().get().unwrap();
+        rejection.error().to_response()
+    };
+    let app = app(BodyLimitLayer::new(9))
+        .layer(axum::middleware::map_response(render))
+        .layer(BodyLimitLayer::new(99));
+    for version in [Version::HTTP_11, Version::HTTP_2, Version::HTTP_3] {
+        let mut request = upload("/", 10, true);
+        *request.version_mut() = version;
+        let response = call(&app, request).await;
+        assert_eq!(response.status(), 413);
+        let says_close = response.headers().contains_key("connection");
+        assert_eq!(says_close, version == Version::HTTP_11, "{version:?}");
     }
 }

@@ -3,7 +3,7 @@
 use std::mem;
 use std::sync::Arc;
 
-use http::header::{CONNECTION, VARY};
+use http::header::VARY;
 use http::{HeaderMap, Response};
 
 use super::grpc;
@@ -23,8 +23,6 @@ pub(super) fn build_rejection(state: &State, error: &Arc<Error>) -> Response<Rej
         None => error.to_response().map(RejectionBody::new),
     };
     error.add_headers(response.headers_mut());
-    // The outermost layer decides on this header, because it depends on the real connection.
-    response.headers_mut().remove(CONNECTION);
     // Log before the translation to gRPC, which makes every HTTP status a 200.
     #[cfg(feature = "tracing")]
     state.trace_rejection(error, response.status());

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::task::Context;
 
 use http::Response;
+use http::header::CONNECTION;
 
 use super::body::ResponseBody;
 use super::recipient::watch_head;
@@ -111,7 +112,7 @@ fn replace_with_rejection<B>(
     limit_error: &Arc<Error>,
     response: Option<Response<B>>,
 ) -> Response<ResponseBody<B>> {
-    match response {
+    let mut rejection = match response {
         Some(response) if is_rejection(state, &response) => response.map(ResponseBody::new),
         replaced => {
             let mut rejection = build_rejection(state, limit_error);
@@ -120,5 +121,8 @@ fn replace_with_rejection<B>(
             }
             rejection.map(ResponseBody::rejection)
         }
-    }
+    };
+    // The outermost layer decides on this header, because it depends on the real connection.
+    rejection.headers_mut().remove(CONNECTION);
+    rejection
 }
