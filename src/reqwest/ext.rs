@@ -365,7 +365,7 @@ fn has_ended(body: &mut Body) -> bool {
 }
 
 /// Converts a response that will be converted back, without losing its URL.
-fn into_http(response: Response) -> http::Response<Body> {
+pub(super) fn into_http(response: Response) -> http::Response<Body> {
     // The URL is lost on the way to `http::Response`, and only a builder can make the private
     // extension that restores it on the way back.
     let mut url = Builder::new().url(response.url().clone());

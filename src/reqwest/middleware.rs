@@ -1,17 +1,19 @@
 //! `BodyLimitMiddleware`. This file is compiled once for each version of reqwest. The parent module
 //! names that version `client`, and the matching reqwest-middleware `chain`.
 
-use http::Extensions;
 #[cfg(feature = "__decode")]
 use http::header::{ACCEPT_ENCODING, RANGE};
+use http::{Extensions, Method, StatusCode};
 
 use super::ResponseExt;
 use super::chain::{self, Middleware, Next};
-use super::client::{Request, Response, Url};
+use super::client::{Body, Request, Response, Url};
+use super::ext::into_http;
 #[cfg(feature = "__decode")]
 use crate::decode::Decoding;
 use crate::error::Carrier;
-use crate::{Error, Limit};
+use crate::meter::Meter;
+use crate::{Cap, Error, Limit, LimitedBody};
 
 /// Middleware for reqwest-middleware that limits every response of a client.
 ///
@@ -36,6 +38,9 @@ use crate::{Error, Limit};
 ///
 /// A `BodyLimitMiddleware` in a request's extensions replaces all of the client's settings, including
 /// `decode`. It has no effect on a client that does not have this middleware.
+///
+/// A 204, a 304 and the response to HEAD have no body, so they always pass. If a server sends data with one
+/// anyway, reading that data fails.
 ///
 /// The middleware does not limit time, so set a timeout on the reqwest client or on the request.
 ///
@@ -194,7 +199,16 @@ impl Middleware for BodyLimitMiddleware {
         let settings: Self = extensions.get().unwrap_or(self).clone();
         #[cfg(feature = "__decode")]
         let request = settings.ask_for_compression(request);
+        let is_head = request.method() == Method::HEAD;
         let response = next.run(request, extensions).await?;
+        if is_head
+            || matches!(
+                response.status(),
+                StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED
+            )
+        {
+            return Ok(without_content(response));
+        }
         let url = response.url().clone();
         let limited = settings.apply(response).await;
         limited.map_err(|error| match error.downcast() {
@@ -202,6 +216,14 @@ impl Middleware for BodyLimitMiddleware {
             Err(error) => chain::Error::middleware(Rejected::new(error, url)),
         })
     }
+}
+
+/// Passes on a response that has no content, whatever its headers and its size hint say. On HTTP/2 its end
+/// can come later, or be an error, so `send` must not wait for that. A server could also send data anyway.
+fn without_content(response: Response) -> Response {
+    let meter = Meter::new(Limit::bytes(0), Cap::Size);
+    let limited = into_http(response).map(|inner| LimitedBody { inner, meter });
+    limited.map(Body::wrap).into()
 }
 
 /// A limit error, with the URL of the response that caused it.

@@ -113,3 +113,57 @@ async fn only_decode_asks_for_compression_and_never_with_a_range() {
         assert_eq!(text(request).await.unwrap(), expected);
     }
 }
+
+/// Responds over HTTP/2 with headers that describe a large gzipped body. The stream ends later, with `data`.
+async fn serve_late_end(status: u16, data: &'static str) -> String {
+    let address = accept(move |socket| async move {
+        let mut connection = h2::server::handshake(socket).await.unwrap();
+        while let Some(Ok((_, mut respond))) = connection.accept().await {
+            let head = http::Response::builder().status(status);
+            let head = head
+                .header("content-length", 5000)
+                .header("content-encoding", "gzip");
+            let mut stream = respond
+                .send_response(head.body(()).unwrap(), false)
+                .unwrap();
+            tokio::spawn(async move {
+                tokio::time::sleep(Duration::from_millis(20)).await;
+                stream.send_data(data.into(), true).ok();
+            });
+        }
+    });
+    format!("http://{}", address.await)
+}
+
+#[tokio::test]
+async fn a_response_with_no_body_passes_even_if_its_stream_ends_later() {
+    for (method, status) in [(Method::HEAD, 200), (Method::GET, 204), (Method::GET, 304)] {
+        let url = serve_late_end(status, "").await;
+        for (middleware, is_gzip_on) in every_mode(9)
+            .into_iter()
+            .flat_map(|it| [(it.clone(), true), (it, false)])
+        {
+            let client = reqwest::Client::builder()
+                .http2_prior_knowledge()
+                .gzip(is_gzip_on);
+            let client = ClientBuilder::new(client.build().unwrap())
+                .with(middleware)
+                .build();
+            let response = client.request(method.clone(), &url).send().await.unwrap();
+            assert_eq!(response.status(), status);
+            assert_eq!(
+                response.headers().contains_key("content-encoding"),
+                !is_gzip_on
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn data_after_a_204_is_an_error_when_it_is_read() {
+    let url = serve_late_end(204, "x".repeat(5000).leak()).await;
+    let client = reqwest::Client::builder().http2_prior_knowledge().no_gzip();
+    let client = ClientBuilder::new(client.build().unwrap()).with(BodyLimitMiddleware::new(9));
+    let error = text(client.build().get(url)).await.unwrap_err();
+    assert!(body_limit::BodyTooLarge::find(&error).is_some());
+}
