@@ -46,8 +46,8 @@ pin_project_lite::pin_project! {
     /// A read fails with [`Error::TooLarge`] if the body is over a limit, and
     /// [`BodyTooLarge::cap`](crate::BodyTooLarge::cap) says which one. It fails with [`Error::Corrupt`] if
     /// the data is damaged, truncated or followed by other data. If the damage is just where the data
-    /// crosses a limit, you can get either error. A read fails with [`Error::OutOfMemory`] if the
-    /// decoder's window cannot be allocated. Later reads give the same error again.
+    /// crosses a limit, you can get either error. A read fails with [`Error::OutOfMemory`] if a
+    /// zstd window cannot be allocated. Later reads give the same error again.
     ///
     /// A checksum comes after the data that it covers, so do not trust the data until the body has ended.
     ///

@@ -67,7 +67,7 @@ pin_project_lite::pin_project! {
     /// | Is truncated, or empty | [`Corrupt::CutOff`] | `InvalidData` |
     /// | Has a wrong checksum, or other damage | [`Corrupt::Invalid`] | `InvalidData` |
     /// | Has other data after its end | [`Corrupt::TrailingData`] | `InvalidData` |
-    /// | Needs a window that cannot be allocated | [`Error::OutOfMemory`](crate::Error::OutOfMemory) | `OutOfMemory` |
+    /// | Needs a zstd window that cannot be allocated | [`Error::OutOfMemory`](crate::Error::OutOfMemory) | `OutOfMemory` |
     ///
     /// If trailing data starts like another gzip member or zstd frame, the error is `Invalid` or `CutOff`
     /// instead of `TrailingData`. If the damage is just where the data crosses a limit, you can get either error.

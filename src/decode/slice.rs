@@ -42,7 +42,7 @@ const SPARE: u64 = 320;
 ///
 /// Returns [`Error::TooLarge`] with [`Cap::Decoded`] if the output is over the limit. Returns
 /// [`Error::Corrupt`] if the input is empty, truncated, damaged or followed by other data. Returns
-/// [`Error::OutOfMemory`] if the result or the decoder's window cannot be allocated. It returns no
+/// [`Error::OutOfMemory`] if zstd's window cannot be allocated, or the result cannot grow. It returns no
 /// other variant, but a `match` still needs a `_` arm for them.
 ///
 /// If the limit is over 128 MiB, a zstd frame whose window would take more memory than that gives
@@ -77,12 +77,7 @@ pub fn decompress(
     let expected = codec::stated_size(coding, input).unwrap_or(times_input(USUAL_RATIO));
     let trusted = times_input(TRUSTED_RATIO).min(MAX_TRUSTED) + TRUSTED;
     // `output[..len]` is the data. The bytes after it are zeroed space for the codec.
-    let mut output: Vec<u8> = Vec::new();
-    let size = (expected.min(trusted).min(meter.remaining()) + SPARE) as usize;
-    // If there is no memory for the expected size, the data may still turn out to be smaller.
-    if output.try_reserve_exact(size).is_ok() {
-        output.resize(size, 0);
-    }
+    let mut output = vec![0; (expected.min(trusted).min(meter.remaining()) + SPARE) as usize];
     let mut len: usize = 0;
 
     while stream.can_step(input) {

@@ -71,6 +71,10 @@ pub enum Error {
     #[error(transparent)]
     TooManyValues(#[from] TooManyValues),
     /// The memory that decompression needed could not be allocated (503). The data may well be valid.
+    ///
+    /// This is reported for zstd's window, which can be very large, and when the result of `decompress`
+    /// cannot grow. If another allocation fails, the process aborts as any Rust program does, except that
+    /// the gzip decoder panics.
     #[error("ran out of memory while decompressing")]
     OutOfMemory,
 }

@@ -1,11 +1,10 @@
 //! The brotli codec.
 
 use std::io::Read;
-use std::ops::RangeInclusive;
 
 use brotli_decompressor::BrotliDecoderErrorCode::BROTLI_DECODER_ERROR_FORMAT_WINDOW_BITS;
 use brotli_decompressor::{
-    Allocator, BrotliDecompressStream, BrotliResult, BrotliState, SliceWrapper, StandardAlloc,
+    BrotliDecompressStream, BrotliResult, BrotliState, SliceWrapper, StandardAlloc,
 };
 
 use super::{Codec, Progress, past_the_end};
@@ -13,10 +12,10 @@ use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit};
 
 /// The largest window that RFC 7932 allows. The "large window" extension goes up to 1 GiB.
 const MAX_WINDOW: Limit = Limit::mib(16);
-/// The numbers of the decoder's `BROTLI_DECODER_ERROR_ALLOC_*` errors.
-const OUT_OF_MEMORY: RangeInclusive<i32> = -30..=-21;
 
-type State = BrotliState<Heap, Heap, Heap>;
+/// `StandardAlloc` aborts if memory runs out. Safe Rust has no allocation that can fail and also leaves its
+/// pages untouched, and zeroing them would let five bytes that claim a large block take a whole window.
+type State = BrotliState<StandardAlloc, StandardAlloc, StandardAlloc>;
 
 pub(super) struct Brotli {
     state: State,
@@ -28,9 +27,10 @@ pub(super) struct Brotli {
 
 impl Brotli {
     pub(super) fn new(limit: Limit) -> Self {
+        let heap = StandardAlloc::default;
         Self {
             // `new`, unlike `new_strict`, accepts large windows.
-            state: State::new_strict(Heap, Heap, Heap),
+            state: State::new_strict(heap(), heap(), heap()),
             complete: false,
             limit: Some(limit),
             reach: Limit::UNLIMITED,
@@ -104,13 +104,10 @@ impl Codec for Brotli {
             (BrotliResult::ResultFailure, BROTLI_DECODER_ERROR_FORMAT_WINDOW_BITS) => {
                 return Err(BodyTooLarge::new(MAX_WINDOW, Cap::Window).into());
             }
-            (BrotliResult::ResultFailure, code) => {
+            (BrotliResult::ResultFailure, _) => {
                 progress.written += self.flush(&mut output[progress.written..]);
                 if progress.written < output.len() {
-                    return Err(match OUT_OF_MEMORY.contains(&(code as i32)) {
-                        true => Error::OutOfMemory,
-                        false => Error::Corrupt(Corrupt::Invalid),
-                    });
+                    return Err(Error::Corrupt(Corrupt::Invalid));
                 }
             }
             (BrotliResult::ResultSuccess, _) => self.complete = true,
@@ -126,22 +123,4 @@ impl Codec for Brotli {
     fn reach(&self) -> Limit {
         self.reach
     }
-}
-
-/// The decoder's allocator. When memory runs out, `StandardAlloc` aborts the process. This one returns
-/// an empty block, which the decoder reports as an error.
-struct Heap;
-
-impl<T: Clone + Default> Allocator<T> for Heap {
-    type AllocatedMemory = <StandardAlloc as Allocator<T>>::AllocatedMemory;
-
-    fn alloc_cell(&mut self, len: usize) -> Self::AllocatedMemory {
-        let mut block: Vec<T> = Vec::new();
-        if block.try_reserve_exact(len).is_ok() {
-            block.resize(len, T::default());
-        }
-        block.into()
-    }
-
-    fn free_cell(&mut self, _: Self::AllocatedMemory) {}
 }
