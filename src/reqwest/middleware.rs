@@ -39,8 +39,8 @@ use crate::{Cap, Error, Limit, LimitedBody};
 /// A `BodyLimitMiddleware` in a request's extensions replaces all of the client's settings, including
 /// `decode`. It has no effect on a client that does not have this middleware.
 ///
-/// A 204, a 304 and the response to HEAD have no body, so they always pass. If a server sends data with one
-/// anyway, reading that data fails.
+/// A 204, a 304 and the response to HEAD have no body, so they always pass, and are neither buffered nor
+/// decompressed. If other middleware repeats a HEAD request as a GET, add that middleware before this one.
 ///
 /// The middleware does not limit time, so set a timeout on the reqwest client or on the request.
 ///
@@ -201,13 +201,13 @@ impl Middleware for BodyLimitMiddleware {
         let request = settings.ask_for_compression(request);
         let is_head = request.method() == Method::HEAD;
         let response = next.run(request, extensions).await?;
-        if is_head
-            || matches!(
-                response.status(),
-                StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED
-            )
-        {
-            return Ok(without_content(response));
+        match response.status() {
+            StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED => {
+                return Ok(count_only(response, Limit::bytes(0)));
+            }
+            // Later middleware may have repeated the request as a GET, so there can be a body after all.
+            _ if is_head => return Ok(count_only(response, settings.limit)),
+            _ => {}
         }
         let url = response.url().clone();
         let limited = settings.apply(response).await;
@@ -218,10 +218,10 @@ impl Middleware for BodyLimitMiddleware {
     }
 }
 
-/// Passes on a response that has no content, whatever its headers and its size hint say. On HTTP/2 its end
-/// can come later, or be an error, so `send` must not wait for that. A server could also send data anyway.
-fn without_content(response: Response) -> Response {
-    let meter = Meter::new(Limit::bytes(0), Cap::Size);
+/// Passes on a response that should have no body, whatever its headers and its size hint say, and limits any
+/// data that comes anyway. On HTTP/2 its end can come later, or be an error, so `send` must not wait for that.
+fn count_only(response: Response, limit: Limit) -> Response {
+    let meter = Meter::new(limit, Cap::Size);
     let limited = into_http(response).map(|inner| LimitedBody { inner, meter });
     limited.map(Body::wrap).into()
 }

@@ -167,3 +167,35 @@ async fn data_after_a_204_is_an_error_when_it_is_read() {
     let error = text(client.build().get(url)).await.unwrap_err();
     assert!(body_limit::BodyTooLarge::find(&error).is_some());
 }
+
+#[tokio::test]
+async fn a_head_that_later_middleware_turns_into_a_get_has_the_usual_limit() {
+    struct AsGet;
+
+    #[async_trait::async_trait]
+    impl reqwest_middleware::Middleware for AsGet {
+        async fn handle(
+            &self,
+            mut request: reqwest::Request,
+            extensions: &mut http::Extensions,
+            next: reqwest_middleware::Next<'_>,
+        ) -> reqwest_middleware::Result<reqwest::Response> {
+            *request.method_mut() = Method::GET;
+            next.run(request, extensions).await
+        }
+    }
+
+    let url = serve("", b"hello").await;
+    let head = |limit| {
+        let client = ClientBuilder::new(reqwest::Client::new());
+        text(
+            client
+                .with(BodyLimitMiddleware::new(limit))
+                .with(AsGet)
+                .build()
+                .head(&url),
+        )
+    };
+    assert_eq!(head(5).await.unwrap(), "hello");
+    assert!(body_limit::BodyTooLarge::find(&head(4).await.unwrap_err()).is_some());
+}
