@@ -15,8 +15,8 @@ use futures_util::future::join_all;
 use reqwest_middleware::{ClientBuilder, ClientWithMiddleware};
 use work::support::net::serve_axum;
 use work::support::script::Frames;
-use work::support::{KIB, MIB, pattern};
-use work::{number_after, runtime, size, table, wanted};
+use work::support::{KIB, MIB, number_after, pattern};
+use work::{runtime, size, table, wanted};
 
 /// The size of the body, the limit, and the number of requests at a time.
 const WORK: [(usize, usize, usize); 6] = [

@@ -24,8 +24,8 @@ use http_body_util::{BodyExt, Limited};
 use tower_http::limit::RequestBodyLimitLayer;
 use tower_http::timeout::RequestBodyTimeoutLayer;
 use work::support::net::{Client, VERSIONS, post, serve_axum};
-use work::support::{KIB, MIB, pattern};
-use work::{number_after, runtime, size, table, wanted};
+use work::support::{KIB, MIB, number_after, pattern};
+use work::{runtime, size, table, wanted};
 
 const LIMIT: usize = 16 * MIB;
 const TINY: [usize; 2] = [KIB, KIB];

@@ -1,10 +1,7 @@
 //! Valid compressed data is not called corrupt when there is no memory to decompress it.
-#![allow(unsafe_code)]
 
 mod support;
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::io::{self, Read};
 
 use body_limit::decode::{Coding, DecodedReader, Decoding, decompress};
@@ -12,37 +9,12 @@ use body_limit::{Error, Limit, server::BodyLimitLayer};
 use support::compress::Format;
 use support::harness::{app, call};
 use support::net::{post, with_header};
+use support::scarce::{Scarce, with_at_most};
 use support::script::{Frames, run};
 use support::{KIB, MIB};
 
-thread_local!(static LARGEST: Cell<usize> = const { Cell::new(usize::MAX) });
-
-struct Scarce;
-
 #[global_allocator]
 static HEAP: Scarce = Scarce;
-
-// SAFETY: every call fails, or goes to the system allocator unchanged.
-unsafe impl GlobalAlloc for Scarce {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        match layout.size() <= LARGEST.get() || std::thread::panicking() {
-            true => unsafe { System.alloc(layout) },
-            false => std::ptr::null_mut(),
-        }
-    }
-
-    unsafe fn dealloc(&self, ptr: *mut u8, layout: Layout) {
-        unsafe { System.dealloc(ptr, layout) }
-    }
-}
-
-/// Runs `work` while every allocation of more than `largest` bytes fails.
-fn with_at_most<T>(largest: usize, work: impl FnOnce() -> T) -> T {
-    LARGEST.set(largest);
-    let output = work();
-    LARGEST.set(usize::MAX);
-    output
-}
 
 const LIMIT: Limit = Limit::mib(128);
 /// The output of `echo hello | zstd --long=27`.

@@ -6,13 +6,11 @@ mod support;
 
 use body_limit::decode::{Coding, decompress};
 use body_limit::{Corrupt, Error, Limit};
-use support::MIB;
 use support::compress::Format;
+use support::{MIB, number_after};
 
 fn peak_resident() -> usize {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let mut words = status.split_once("VmHWM:").unwrap().1.split_whitespace();
-    words.next().unwrap().parse::<usize>().unwrap() << 10
+    (number_after("VmHWM:", "/proc/self/status") as usize) << 10
 }
 
 #[test]

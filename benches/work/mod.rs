@@ -38,10 +38,3 @@ pub fn runtime() -> tokio::runtime::Runtime {
         .build()
         .unwrap()
 }
-
-/// Reads the number that follows `label` in a file under `/proc`.
-pub fn number_after(label: &str, file: impl AsRef<std::path::Path>) -> f64 {
-    let text = std::fs::read_to_string(file).unwrap();
-    let mut words = text.split_once(label).unwrap().1.split_whitespace();
-    words.next().unwrap().parse().unwrap()
-}

@@ -5,11 +5,10 @@ use std::time::Duration;
 
 use support::MIB;
 use support::compress::Format;
-use support::net::{serve_raw, serve_stalled};
+use support::net::{serve_ok, serve_raw, serve_stalled};
 
 async fn serve(coding: &str, body: &[u8]) -> String {
-    let head = format!("HTTP/1.1 200 OK\r\nContent-Encoding: {coding}\r\n\r\n");
-    serve_raw([head.as_bytes(), body].concat(), "").await
+    serve_ok(&format!("Content-Encoding: {coding}\r\n"), body).await
 }
 
 #[tokio::test]

@@ -5,7 +5,7 @@ use std::time::Duration;
 use body_limit::Corrupt;
 use http::{StatusCode, Version};
 
-use super::support::net::serve_stalled;
+use super::support::net::{serve_ok, serve_stalled};
 use super::*;
 
 fn gzip(limit: u64) -> Decoding {
@@ -16,10 +16,6 @@ fn gzip(limit: u64) -> Decoding {
 async fn raw(url: &str) -> Response {
     let client = Client::builder().no_gzip().build().unwrap();
     client.get(url).send().await.unwrap()
-}
-
-async fn serve(headers: &str, body: &[u8]) -> String {
-    serve_raw([format!("{OK}{headers}\r\n").as_bytes(), body].concat(), "").await
 }
 
 const GZIP: &str = "Content-Encoding: gzip\r\n";
@@ -78,7 +74,7 @@ async fn both_limits_are_exact_for_compressed_and_plain_bodies() {
     for (headers, body) in [(GZIP, members), ("", vec![0; 5000])] {
         let wire = body.len() as u64;
         for length in [String::new(), format!("Content-Length: {wire}\r\n")] {
-            let url = serve(&format!("{headers}{length}"), &body).await;
+            let url = serve_ok(&format!("{headers}{length}"), &body).await;
             let get = async || raw(&url).await;
             assert_eq!(outcome(get, wire, 5000).await, Outcome::Len(5000));
             assert_eq!(outcome(get, wire - 1, 5000).await, Outcome::Over(Cap::Wire));
@@ -89,7 +85,7 @@ async fn both_limits_are_exact_for_compressed_and_plain_bodies() {
 
 #[tokio::test]
 async fn a_body_that_reqwest_has_decompressed_passes_under_the_same_limits() {
-    let url = serve(GZIP, &Format::Gzip.compress(&[0; 5000])).await;
+    let url = serve_ok(GZIP, &Format::Gzip.compress(&[0; 5000])).await;
     let get = async || get(&url).await;
     assert_eq!(outcome(get, 5000, 5000).await, Outcome::Len(5000));
     assert_eq!(outcome(get, 5000, 4999).await, Outcome::Over(Cap::Decoded));
@@ -102,14 +98,14 @@ async fn damage_is_corrupt_and_another_coding_is_unsupported() {
         (&whole[..15], Corrupt::CutOff),
         (b"hello", Corrupt::Invalid),
     ] {
-        let url = serve(GZIP, body).await;
+        let url = serve_ok(GZIP, body).await;
         assert_eq!(
             outcome(async || raw(&url).await, 99, 99).await,
             Outcome::Bad(fault)
         );
     }
     for length in ["", "Content-Length: 5\r\n"] {
-        let url = serve(&format!("Content-Encoding: compress\r\n{length}"), b"hello").await;
+        let url = serve_ok(&format!("Content-Encoding: compress\r\n{length}"), b"hello").await;
         let result = raw(&url).await.decode_limited(99, gzip(99));
         assert!(matches!(result, Err(Error::UnsupportedEncoding(_))));
     }

@@ -20,9 +20,9 @@ async fn outcome(request: RequestBuilder) -> Result<usize, Cap> {
 #[tokio::test]
 async fn the_limit_is_exact_in_every_mode_and_framing() {
     for url in [
-        serve("Content-Length: 3\r\n", b"abc").await,
-        serve("Transfer-Encoding: chunked\r\n", b"3\r\nabc\r\n0\r\n\r\n").await,
-        serve("", b"abc").await,
+        serve_ok("Content-Length: 3\r\n", b"abc").await,
+        serve_ok("Transfer-Encoding: chunked\r\n", b"3\r\nabc\r\n0\r\n\r\n").await,
+        serve_ok("", b"abc").await,
     ] {
         for (enough, less) in every_mode(3).into_iter().zip(every_mode(2)) {
             assert_eq!(text(client(enough).get(&url)).await.unwrap(), "abc");
@@ -34,7 +34,10 @@ async fn the_limit_is_exact_in_every_mode_and_framing() {
 #[tokio::test]
 async fn decode_has_one_limit_as_sent_and_one_after_decompression() {
     let members = [3000, 2000].map(|len| Format::Gzip.compress(&vec![0; len]));
-    let (url, sent) = (serve(GZIP, &members.concat()).await, members.concat().len());
+    let (url, sent) = (
+        serve_ok(GZIP, &members.concat()).await,
+        members.concat().len(),
+    );
     for (wire, decoded, expected) in [
         (sent, 5000, Ok(5000)),
         (sent - 1, 5000, Err(Cap::Wire)),
@@ -49,7 +52,7 @@ async fn decode_has_one_limit_as_sent_and_one_after_decompression() {
 
 #[tokio::test]
 async fn the_limits_count_reqwests_output_when_its_own_gzip_is_on() {
-    let url = serve(GZIP, &Format::Gzip.compress(&[0; 5000])).await;
+    let url = serve_ok(GZIP, &Format::Gzip.compress(&[0; 5000])).await;
     let client = |limit| {
         ClientBuilder::new(reqwest::Client::new())
             .with(limit)
@@ -81,7 +84,7 @@ async fn a_content_length_over_the_limit_fails_send_without_waiting_for_the_body
 #[tokio::test]
 async fn a_requests_own_settings_replace_all_of_the_clients() {
     let stream = Format::Gzip.compress(&[0; 5000]);
-    let url = serve(GZIP, &stream).await;
+    let url = serve_ok(GZIP, &stream).await;
     let client = client(BodyLimitMiddleware::new(99).decode(gzip(99)).streaming());
     let with = |own: BodyLimitMiddleware| client.get(&url).with_extension(own);
 
@@ -97,14 +100,14 @@ async fn a_requests_own_settings_replace_all_of_the_clients() {
 async fn find_works_directly_on_the_error_from_send() {
     let client = client(BodyLimitMiddleware::new(99).decode(gzip(9)));
     let fail = async |url: String| Error::find(&client.get(url).send().await.unwrap_err());
-    let found = fail(serve("", &[0; 10]).await).await;
+    let found = fail(serve_ok("", &[0; 10]).await).await;
     assert!(matches!(found, Some(Error::TooLarge(_))));
-    let found = fail(serve("Content-Encoding: compress\r\n", b"abc").await).await;
+    let found = fail(serve_ok("Content-Encoding: compress\r\n", b"abc").await).await;
     assert!(matches!(found, Some(Error::UnsupportedEncoding(_))));
-    let found = fail(serve(GZIP, &Format::Gzip.compress(b"abc")[..15]).await).await;
+    let found = fail(serve_ok(GZIP, &Format::Gzip.compress(b"abc")[..15]).await).await;
     assert!(matches!(found, Some(Error::Corrupt(Corrupt::CutOff))));
     assert!(
-        fail(serve("Content-Length: 9\r\n", b"abc").await)
+        fail(serve_ok("Content-Length: 9\r\n", b"abc").await)
             .await
             .is_none()
     );
@@ -133,7 +136,7 @@ async fn a_limit_error_names_its_cause_once_and_the_url_without_its_secrets() {
 #[tokio::test]
 async fn reqwests_own_errors_are_still_its_own() {
     let stalled = serve_stalled(format!("{OK}Content-Length: 9\r\n\r\nabc")).await;
-    let truncated = serve("Content-Length: 9\r\n", b"abc").await;
+    let truncated = serve_ok("Content-Length: 9\r\n", b"abc").await;
     for (at, middleware) in every_mode(99).into_iter().enumerate() {
         let client = client(middleware);
         let timeout = Duration::from_millis(200);

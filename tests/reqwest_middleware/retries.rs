@@ -17,8 +17,7 @@ include!("recipe.rs");
 
 #[test]
 fn the_recipe_is_the_one_in_the_rustdoc() {
-    let docs = include_str!("../../src/reqwest/middleware.rs");
-    let docs = docs.replace("\n/// ", "\n").replace("\n///\n", "\n\n");
+    let docs = super::support::rustdoc(include_str!("../../src/reqwest/middleware.rs"));
     assert!(docs.contains(include_str!("recipe.rs")));
 }
 

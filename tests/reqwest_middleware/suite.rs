@@ -12,6 +12,7 @@ mod unchanged;
 use body_limit::decode::{Coding, Decoding};
 use reqwest_middleware::{ClientBuilder, ClientWithMiddleware, RequestBuilder};
 
+use self::support::net::serve_ok;
 use crate::BodyLimitMiddleware;
 
 #[global_allocator]
@@ -40,12 +41,6 @@ fn every_mode(limit: u64) -> [BodyLimitMiddleware; 4] {
         decoding.clone(),
         decoding.streaming(),
     ]
-}
-
-/// Serves `body`, which ends when the connection closes unless `headers` say otherwise.
-async fn serve(headers: &str, body: &[u8]) -> String {
-    let head = format!("{OK}{headers}\r\n");
-    support::net::serve_raw([head.as_bytes(), body].concat(), "").await
 }
 
 async fn text(request: RequestBuilder) -> reqwest_middleware::Result<String> {

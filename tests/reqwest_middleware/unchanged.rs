@@ -185,7 +185,7 @@ async fn a_head_that_later_middleware_turns_into_a_get_has_the_usual_limit() {
         }
     }
 
-    let url = serve("", b"hello").await;
+    let url = serve_ok("", b"hello").await;
     let head = |limit| {
         let client = ClientBuilder::new(reqwest::Client::new());
         text(

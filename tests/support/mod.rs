@@ -8,6 +8,7 @@ pub mod compress;
 pub mod harness;
 pub mod heap;
 pub mod net;
+pub mod scarce;
 pub mod script;
 
 pub const KIB: usize = 1 << 10;
@@ -27,4 +28,20 @@ pub fn for_seeds(count: u64, mut case: impl FnMut(&mut fastrand::Rng)) {
 /// Bytes in which a lost, repeated or moved run shows.
 pub fn pattern(len: usize) -> Vec<u8> {
     (0..len).map(|at| (at % 251) as u8).collect()
+}
+
+/// Reads the number that follows `label` in a file under `/proc`.
+pub fn number_after(label: &str, file: impl AsRef<std::path::Path>) -> f64 {
+    let text = std::fs::read_to_string(file).unwrap();
+    let mut words = text.split_once(label).unwrap().1.split_whitespace();
+    words.next().unwrap().parse().unwrap()
+}
+
+/// Returns the text of the doc comments in `source`, so that a test can look for its recipe there.
+pub fn rustdoc(source: &str) -> String {
+    let text = source.lines().filter_map(|line| {
+        let text = line.strip_prefix("///").or(line.strip_prefix("//!"))?;
+        Some(text.strip_prefix(' ').unwrap_or(text))
+    });
+    text.flat_map(|line| [line, "\n"]).collect()
 }

@@ -105,6 +105,13 @@ pub async fn serve_raw(first: impl Into<Bytes>, repeated: impl Into<Bytes>) -> S
     format!("http://{}/path?query", address.await)
 }
 
+/// Responds with a 200 that has `headers` and `body`. The body ends when the connection closes, unless
+/// `headers` say otherwise.
+pub async fn serve_ok(headers: &str, body: &[u8]) -> String {
+    let head = format!("HTTP/1.1 200 OK\r\n{headers}\r\n");
+    serve_raw([head.as_bytes(), body].concat(), "").await
+}
+
 /// Responds to any request with `start`, and then sends nothing until the client leaves.
 pub async fn serve_stalled(start: impl Into<Bytes>) -> String {
     let start: Bytes = start.into();

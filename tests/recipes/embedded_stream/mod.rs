@@ -10,8 +10,7 @@ include!("recipe.rs");
 
 #[test]
 fn it_is_the_one_in_the_rustdoc() {
-    let docs = include_str!("../../../src/decode/mod.rs");
-    let docs = docs.replace("//! ", "").replace("//!", "");
+    let docs = crate::support::rustdoc(include_str!("../../../src/decode/mod.rs"));
     assert!(docs.contains(include_str!("recipe.rs")));
 }
 

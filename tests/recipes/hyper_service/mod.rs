@@ -20,8 +20,7 @@ mod alone {
 
 #[test]
 fn it_is_the_one_in_the_rustdoc() {
-    let docs = include_str!("../../../src/server/layer.rs");
-    let docs = docs.replace("/// ", "").replace("///", "");
+    let docs = crate::support::rustdoc(include_str!("../../../src/server/layer.rs"));
     assert!(docs.contains(include_str!("recipe.rs")));
 }
 
