@@ -18,6 +18,8 @@
 //! Both are the same as for reqwest 0.13, so the [client recipes](crate::manual::clients) apply with only the
 //! import changed. This module works with reqwest 0.12.10 and every later 0.12.
 
+#![allow(clippy::duplicate_mod, reason = "one source serves both versions")]
+
 macro_rules! example_imports {
     () => {
         " use body_limit::{Error, Limit, reqwest_0_12::ResponseExt};\n # use reqwest_0_12 as reqwest;"
@@ -32,13 +34,15 @@ macro_rules! middleware_imports {
     };
 }
 
-#[allow(clippy::duplicate_mod, reason = "one source serves both versions")]
+#[path = "reqwest/empty.rs"]
+mod empty;
 #[path = "reqwest/ext.rs"]
 mod ext;
 #[cfg(feature = "reqwest-middleware-0-4")]
-#[allow(clippy::duplicate_mod, reason = "one source serves both versions")]
 #[path = "reqwest/middleware.rs"]
 mod middleware;
+#[path = "reqwest/text.rs"]
+mod text;
 
 pub use ext::ResponseExt;
 #[cfg(feature = "reqwest-middleware-0-4")]

@@ -1,17 +1,12 @@
-//! `ResponseExt`. This file is compiled once for each version of reqwest, which the parent module
-//! names `client`.
-
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::pin::Pin;
-use std::task::{Context, Poll, Waker};
+//! `ResponseExt`.
 
 use bytes::Bytes;
-use http::header::{CONTENT_TYPE, HeaderValue, TRANSFER_ENCODING};
-use http::{Version, response::Builder};
-use http_body::Body as _;
-use tokio::runtime;
+use http::header::CONTENT_TYPE;
+use http::response::Builder;
 
 use super::client::{self, Body, Response, ResponseBuilderExt};
+use super::empty::fail_unless_empty;
+use super::text::into_text;
 use crate::body::collect::collect;
 use crate::body::declared::response_meter;
 #[cfg(feature = "__decode")]
@@ -283,34 +278,6 @@ impl ResponseExt for Response {
     }
 }
 
-/// Gives the string that reqwest's `text` would give. That always copies the body, so it is called
-/// only if it would change something.
-async fn into_text(mut bytes: Bytes, content_type: Option<&HeaderValue>) -> Result<String, Error> {
-    // The charset depends on reqwest's features and on how it parses the header, so we ask reqwest.
-    // UTF-8 is the only charset in which this sample decodes to itself.
-    const SAMPLE: &str = "\u{e9}";
-    let is_utf8 = decode_with_reqwest(SAMPLE.into(), content_type).await? == SAMPLE;
-    let has_byte_order_mark = bytes.starts_with("\u{feff}".as_bytes());
-    if is_utf8 && !has_byte_order_mark {
-        match String::from_utf8(bytes.into()) {
-            Ok(text) => return Ok(text),
-            Err(invalid) => bytes = invalid.into_bytes().into(),
-        }
-    }
-    decode_with_reqwest(bytes, content_type).await
-}
-
-async fn decode_with_reqwest(
-    bytes: Bytes,
-    content_type: Option<&HeaderValue>,
-) -> Result<String, Error> {
-    let mut response = http::Response::new(bytes);
-    let header = content_type.map(|value| (CONTENT_TYPE, value.clone()));
-    response.headers_mut().extend(header);
-    let text = Response::from(response).text().await;
-    text.map_err(Error::from_body)
-}
-
 /// Returns a function that puts the response's URL into reqwest's own error, as its `bytes` does.
 fn naming_url(response: &Response) -> impl FnOnce(Error) -> Error + use<> {
     let url = response.url().clone();
@@ -328,40 +295,6 @@ fn limited(
         fail_unless_empty(&mut response, error)?;
     }
     LimitedBody::from_response(response, limit)
-}
-
-/// Returns `error`, which the headers of `response` have caused, unless its body turns out to be empty.
-///
-/// The response to HEAD has the headers of a body that is not there. On HTTP/1, an exact size hint is true.
-/// But middleware that wraps the body in a stream loses the hint, and before hyper 1.13.1, the hint on
-/// HTTP/2 is the `Content-Length`. reqwest's wrappers can hide that such a body has already ended, so only
-/// a poll shows it.
-fn fail_unless_empty<E>(response: &mut http::Response<Body>, error: E) -> Result<(), E> {
-    // Whether a poll finds an empty chunked body ended depends on timing, so that body is not polled either.
-    let is_settled = response.body().size_hint().exact().is_some()
-        || response.headers().contains_key(TRANSFER_ENCODING);
-    if (response.version() < Version::HTTP_2 && is_settled) || !has_ended(response.body_mut()) {
-        return Err(error);
-    }
-    *response.body_mut() = Body::default();
-    Ok(())
-}
-
-/// Polls `body` once to see if it is empty. That may consume a frame, so call this only for a body
-/// that would otherwise be rejected.
-fn has_ended(body: &mut Body) -> bool {
-    // A read timeout panics if it is polled outside a runtime.
-    let own = runtime::Handle::try_current().err();
-    let own = own.and_then(|_| {
-        runtime::Builder::new_current_thread()
-            .enable_time()
-            .build()
-            .ok()
-    });
-    let _entered = own.as_ref().map(runtime::Runtime::enter);
-    // A timeout also panics if its runtime has shut down, and there is no way to ask about that first.
-    let poll = || Pin::new(body).poll_frame(&mut Context::from_waker(Waker::noop()));
-    matches!(catch_unwind(AssertUnwindSafe(poll)), Ok(Poll::Ready(None)))
 }
 
 /// Converts a response that will be converted back, without losing its URL.

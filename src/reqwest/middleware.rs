@@ -1,5 +1,4 @@
-//! `BodyLimitMiddleware`. This file is compiled once for each version of reqwest. The parent module
-//! names that version `client`, and the matching reqwest-middleware `chain`.
+//! `BodyLimitMiddleware`.
 
 #[cfg(feature = "__decode")]
 use http::header::{ACCEPT_ENCODING, RANGE};

@@ -35,9 +35,13 @@ macro_rules! middleware_imports {
     };
 }
 
+// `reqwest_0_12.rs` compiles these files a second time. They reach reqwest by the name `client`, and
+// reqwest-middleware by the name `chain`.
+mod empty;
 mod ext;
 #[cfg(feature = "reqwest-middleware")]
 mod middleware;
+mod text;
 
 pub use ext::ResponseExt;
 #[cfg(feature = "reqwest-middleware")]
