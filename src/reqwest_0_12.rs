@@ -34,6 +34,8 @@ macro_rules! middleware_imports {
     };
 }
 
+#[path = "reqwest/bodies.rs"]
+mod bodies;
 #[path = "reqwest/empty.rs"]
 mod empty;
 #[path = "reqwest/ext.rs"]

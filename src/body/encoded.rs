@@ -1,6 +1,10 @@
 //! Distinguishes a real content coding from a meaningless `Content-Encoding` value, such as `none`
 //! or `UTF-8`.
 
+use http::HeaderMap;
+
+use super::declared::content_codings;
+
 /// The names which mean that a body is encoded, whether or not this build can decode it. They are
 /// the codings in IANA's registry, and some other formats that senders use.
 const ENCODED: &[&str] = &[
@@ -22,6 +26,12 @@ const ENCODED: &[&str] = &[
     "zlib",
     "zstd",
 ];
+
+/// Returns whether `Content-Encoding` names a real coding.
+#[allow(dead_code, reason = "only some features need it")]
+pub(crate) fn is_encoded(headers: &HeaderMap) -> bool {
+    content_codings(headers).any(says_encoded)
+}
 
 /// Returns whether `label` is one of the [`ENCODED`] names. An `x-` before the name is ignored, and
 /// so is a parameter after it.

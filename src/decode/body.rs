@@ -4,14 +4,17 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use http::{HeaderMap, Request, Response};
+use http::header::CONTENT_RANGE;
+use http::{Request, Response, StatusCode};
 use http_body::{Body, Frame, SizeHint};
 
 use super::decoder::Decoder;
+use super::extent::Extent;
 use super::{ContentEncoding, Decoding};
 use crate::body::collect::collect;
 use crate::body::declared::{declared_size, has_body, is_bodiless};
 use crate::body::into_bytes;
+use crate::error::Undecoded;
 use crate::meter::{Meter, accessors};
 use crate::{BoxError, Cap, Error, Limit, LimitedBody};
 
@@ -85,10 +88,15 @@ impl<B: Body> DecodedBody<B> {
         wire_limit: impl Into<Limit>,
         decoding: Decoding,
     ) -> Result<Request<Self>, Error> {
+        let (mut declared, mut encoding) = (0, ContentEncoding::default());
+        if has_body(request.headers(), request.body()) {
+            declared = declared_size(request.headers(), request.body());
+            encoding = ContentEncoding::of(request.headers());
+        }
+        let setup = Setup::new(declared, encoding, wire_limit.into(), decoding)?;
         let (mut head, body) = request.into_parts();
-        let headers = has_body(&head.headers, &body).then_some(&mut head.headers);
-        let body = Self::new(headers, body, wire_limit.into(), decoding)?;
-        Ok(Request::from_parts(head, body))
+        encoding.remove_from(&mut head.headers);
+        Ok(Request::from_parts(head, setup.wrap(body)))
     }
 
     /// Wraps the body of `response`, in the same way as [`from_request`](Self::from_request).
@@ -96,45 +104,20 @@ impl<B: Body> DecodedBody<B> {
     /// A 1xx, 204 or 304 response and the response to a HEAD request have no body, so their headers are
     /// neither checked nor changed.
     ///
+    /// A compressed 206 loses its `Content-Range`, which counts the compressed bytes. If it holds only the
+    /// start of the body, it is decompressed as far as it goes, which suits [`read_prefix`](crate::read_prefix).
+    ///
     /// # Errors
     ///
-    /// Returns the same errors as [`from_request`](Self::from_request).
+    /// Returns the same errors as [`from_request`](Self::from_request). Also returns
+    /// [`Error::UnsupportedEncoding`] for a compressed 206 that does not begin at the first byte.
     pub fn from_response(
-        response: Response<B>,
+        mut response: Response<B>,
         wire_limit: impl Into<Limit>,
         decoding: Decoding,
     ) -> Result<Response<Self>, Error> {
-        let bodiless = is_bodiless(&response);
-        let (mut head, body) = response.into_parts();
-        let headers = (!bodiless).then_some(&mut head.headers);
-        let body = Self::new(headers, body, wire_limit.into(), decoding)?;
-        Ok(Response::from_parts(head, body))
-    }
-
-    /// `headers` is `None` if the message has no body, whatever its headers say.
-    fn new(
-        headers: Option<&mut HeaderMap>,
-        body: B,
-        wire_limit: Limit,
-        decoding: Decoding,
-    ) -> Result<Self, Error> {
-        let (declared, encoding) = headers.map_or((0, ContentEncoding::default()), |headers| {
-            (
-                declared_size(headers, &body),
-                ContentEncoding::take(headers),
-            )
-        });
-        let mut meter = Meter::new(wire_limit, Cap::Wire);
-        meter.declare(declared)?;
-        decoding.check(encoding)?;
-        let mut decoder = Decoder::new(encoding, decoding, declared);
-        if encoding.is_identity() {
-            decoder.meter.declare(declared)?;
-        }
-        Ok(Self {
-            wire: LimitedBody { inner: body, meter },
-            decoder,
-        })
+        let setup = Setup::for_response(&mut response, wire_limit.into(), decoding, Extent::Start)?;
+        Ok(response.map(|body| setup.wrap(body)))
     }
 
     /// Decompresses the remainder of the body into one buffer, with the memory bound of
@@ -186,5 +169,60 @@ where
             return self.wire.size_hint();
         }
         SizeHint::default()
+    }
+}
+
+/// All of a [`DecodedBody`] except the body that it wraps. It is made first, so that a caller whose message
+/// fails the checks on its headers still has that message.
+pub(crate) struct Setup {
+    wire: Meter,
+    decoder: Decoder,
+}
+
+impl Setup {
+    fn new(
+        declared: u64,
+        encoding: ContentEncoding,
+        wire_limit: Limit,
+        decoding: Decoding,
+    ) -> Result<Self, Error> {
+        let mut wire = Meter::new(wire_limit, Cap::Wire);
+        wire.declare(declared)?;
+        decoding.check(encoding)?;
+        let mut decoder = Decoder::new(encoding, decoding, declared);
+        if encoding.is_identity() {
+            decoder.meter.declare(declared)?;
+        }
+        Ok(Self { wire, decoder })
+    }
+
+    /// Checks the headers of `response`. If they pass, this removes those that describe the compressed
+    /// bytes. A compressed 206 must hold at least `needed`.
+    pub(crate) fn for_response(
+        response: &mut Response<impl Body>,
+        wire_limit: Limit,
+        decoding: Decoding,
+        needed: Extent,
+    ) -> Result<Self, Error> {
+        if is_bodiless(response) {
+            return Self::new(0, ContentEncoding::default(), wire_limit, decoding);
+        }
+        let declared = declared_size(response.headers(), response.body());
+        let encoding = ContentEncoding::of(response.headers());
+        let setup = Self::new(declared, encoding, wire_limit, decoding)?;
+        if response.status() == StatusCode::PARTIAL_CONTENT && !encoding.is_identity() {
+            if Extent::of(response.headers()) < needed {
+                return Err(Undecoded::PartialResponse.error());
+            }
+            response.headers_mut().remove(CONTENT_RANGE);
+        }
+        encoding.remove_from(response.headers_mut());
+        Ok(setup)
+    }
+
+    pub(crate) fn wrap<B>(self, inner: B) -> DecodedBody<B> {
+        let (meter, decoder) = (self.wire, self.decoder);
+        let wire = LimitedBody { inner, meter };
+        DecodedBody { wire, decoder }
     }
 }

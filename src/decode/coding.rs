@@ -101,7 +101,14 @@ impl ContentEncoding {
     }
 
     /// Reads `Content-Encoding`, and removes the headers that would be wrong for the decompressed body.
+    #[cfg(any(feature = "tower", feature = "hyper"))]
     pub(crate) fn take(headers: &mut HeaderMap) -> Self {
+        let encoding = Self::of(headers);
+        encoding.remove_from(headers);
+        encoding
+    }
+
+    pub(super) fn of(headers: &HeaderMap) -> Self {
         let mut encoding = Self::default();
         for name in content_codings(headers) {
             match (encoding.codings, Codings::named(name)) {
@@ -110,10 +117,15 @@ impl ContentEncoding {
                 _ => encoding.codings = Codings::Other,
             }
         }
-        if encoding.is_identity() && encoding.has_stray_label {
+        encoding
+    }
+
+    /// Removes the headers that would be wrong for the decompressed body.
+    pub(super) fn remove_from(self, headers: &mut HeaderMap) {
+        if self.is_identity() && self.has_stray_label {
             headers.remove(CONTENT_ENCODING);
         }
-        if let Codings::Known(_) | Codings::LeftOut = encoding.codings {
+        if let Codings::Known(_) | Codings::LeftOut = self.codings {
             headers.remove(CONTENT_LENGTH);
             for name in [
                 "content-encoding",
@@ -125,6 +137,5 @@ impl ContentEncoding {
                 headers.remove(name);
             }
         }
-        encoding
     }
 }

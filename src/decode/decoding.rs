@@ -4,7 +4,8 @@ use http::HeaderValue;
 
 use super::coding::Codings;
 use super::{Coding, ContentEncoding};
-use crate::{Error, Limit, UnsupportedEncoding};
+use crate::error::Undecoded;
+use crate::{Error, Limit};
 
 /// Says which compressed HTTP bodies to accept, and how large they may be after decompression.
 ///
@@ -95,7 +96,7 @@ impl Decoding {
     }
 
     pub(super) fn limit_error(&self) -> Error {
-        Error::UnsupportedEncoding(UnsupportedEncoding::new(self.accept_encoding()))
+        Undecoded::NotAccepted.error_accepting(self.accept_encoding())
     }
 
     /// The accepted codings.

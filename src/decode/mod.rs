@@ -43,11 +43,12 @@
 //!
 //! That limits only the output. If the input can be endless, give it a `LimitedReader` of its own.
 
-mod body;
+pub(crate) mod body;
 mod codec;
 mod coding;
 pub(crate) mod decoder;
 mod decoding;
+pub(crate) mod extent;
 mod origin;
 mod ratio;
 mod reader;

@@ -1,5 +1,6 @@
 //! The limit errors other than `BodyTooLarge`.
 
+use std::fmt;
 use std::time::Duration;
 
 use http::HeaderValue;
@@ -43,43 +44,78 @@ impl OverBudget {
     }
 }
 
-/// The error for a body whose `Content-Encoding` is not accepted, or names more than one coding.
+/// The error for a body whose `Content-Encoding` is not accepted, or names more than one coding. It is also
+/// the error for a compressed body that would otherwise be taken for an uncompressed one, or for a whole one.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{problem}; use exactly one of: {}", String::from_utf8_lossy(accepted.as_bytes()))]
 pub struct UnsupportedEncoding {
-    /// Both fields are thin pointers. That keeps `Error` small, which matters because every read
-    /// returns a `Result` that has space for one.
+    /// The box keeps `Error` small, which matters because every read returns a `Result` that has
+    /// space for one.
     pub(crate) accepted: Box<HeaderValue>,
-    problem: &'static &'static str,
+    reason: Undecoded,
+}
+
+/// The reason why a body was left encoded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(dead_code, reason = "each needs some feature")]
+pub(crate) enum Undecoded {
+    NotAccepted,
+    Form,
+    RequestRecords,
+    ResponseRecords,
+    PartialResponse,
+    ResponseToHead,
+}
+
+#[allow(dead_code, reason = "only some features need it")]
+impl Undecoded {
+    /// Returns the error for a body that would have been accepted if it were not encoded.
+    pub(crate) fn error(self) -> Error {
+        self.error_accepting(HeaderValue::from_static("identity"))
+    }
+
+    pub(crate) fn error_accepting(self, accepted: HeaderValue) -> Error {
+        Error::UnsupportedEncoding(UnsupportedEncoding {
+            accepted: Box::new(accepted),
+            reason: self,
+        })
+    }
+}
+
+impl fmt::Display for UnsupportedEncoding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // A request's sender reads the message and can choose another coding. A response's sender cannot.
+        let accepted = String::from_utf8_lossy(self.accepted.as_bytes());
+        let advice = |f: &mut fmt::Formatter<'_>, problem: &str| {
+            write!(f, "{problem}; use exactly one of: {accepted}")
+        };
+        match self.reason {
+            Undecoded::NotAccepted => advice(f, "unsupported Content-Encoding"),
+            Undecoded::Form => advice(
+                f,
+                "multipart form is still encoded where its parts are counted, so its \
+                 Content-Encoding is unsupported",
+            ),
+            Undecoded::RequestRecords => advice(
+                f,
+                "body is still encoded where its records or values are counted, so its \
+                 Content-Encoding is unsupported",
+            ),
+            Undecoded::ResponseRecords => f.write_str(
+                "response is still compressed, as its Content-Encoding says, so its records \
+                 cannot be limited; decompress it first",
+            ),
+            Undecoded::PartialResponse => f.write_str(
+                "response is a 206 with only a part of a compressed body, and such a range \
+                 cannot be decompressed",
+            ),
+            Undecoded::ResponseToHead => f.write_str(
+                "response to a HEAD request has a compressed body, which was not decompressed",
+            ),
+        }
+    }
 }
 
 impl UnsupportedEncoding {
-    #[allow(dead_code, reason = "only some features need it")]
-    pub(crate) fn new(accepted: HeaderValue) -> Self {
-        Self {
-            accepted: Box::new(accepted),
-            problem: &"unsupported Content-Encoding",
-        }
-    }
-
-    #[cfg(feature = "records")]
-    pub(crate) fn of_form() -> Self {
-        Self {
-            problem: &"multipart form is still encoded where its parts are counted, so its \
-                       Content-Encoding is unsupported",
-            ..Self::new(HeaderValue::from_static("identity"))
-        }
-    }
-
-    #[cfg(all(feature = "records", any(feature = "tower", feature = "hyper")))]
-    pub(crate) fn of_records() -> Self {
-        Self {
-            problem: &"body is still encoded where its records or values are counted, so its \
-                       Content-Encoding is unsupported",
-            ..Self::of_form()
-        }
-    }
-
     /// Returns the codings that are accepted, as a value for the `Accept-Encoding` header.
     pub fn accepted(&self) -> &HeaderValue {
         &self.accepted

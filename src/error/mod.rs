@@ -13,10 +13,11 @@ use http::header::{
 use http::{Response, StatusCode};
 use http_body_util::{Full, LengthLimitError};
 
-pub(crate) use limit_errors::Count;
 pub use limit_errors::{
     BadMultipart, Corrupt, OverBudget, TooManyParts, TooManyValues, TooSlow, UnsupportedEncoding,
 };
+#[allow(unused_imports, reason = "only some features need `Undecoded`")]
+pub(crate) use limit_errors::{Count, Undecoded};
 pub use too_large::{BodyTooLarge, Cap};
 
 /// A boxed error of any type. The error of a body that this crate wraps must convert to it.

@@ -1,14 +1,15 @@
 //! Reads the body of a request as text, and checks its size, media type and character encoding.
 
 use bytes::Bytes;
-use http::header::{CONTENT_TYPE, HeaderValue};
+use http::header::CONTENT_TYPE;
 use http::{HeaderMap, Request, StatusCode};
 use http_body::Body;
 use mediatype::{MediaType, ReadParams, names};
 
 use super::{Problem, Source};
 use crate::body::declared::content_codings;
-use crate::{BoxError, Error, Limit, LimitedBody, UnsupportedEncoding};
+use crate::error::Undecoded;
+use crate::{BoxError, Error, Limit, LimitedBody};
 
 /// Charsets that some clients declare by default. ASCII text is the same in all of them as in
 /// UTF-8, so such text is accepted. The names are compared by their letters and digits only, which
@@ -64,8 +65,7 @@ impl Content {
             check_content_type(&head.headers, format).map_err(Problem::leaving_body_unread)?;
         let is_empty = body.is_end_stream() || body.size_hint().exact() == Some(0);
         if !is_empty && content_codings(&head.headers).next().is_some() {
-            let error = UnsupportedEncoding::new(HeaderValue::from_static("identity"));
-            return Err(unread(Error::UnsupportedEncoding(error)));
+            return Err(unread(Undecoded::NotAccepted.error()));
         }
         Ok(Self {
             bytes: body.bytes().await.map_err(unread)?,

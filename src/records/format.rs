@@ -4,9 +4,9 @@ use http::HeaderMap;
 
 use super::multipart::boundary::Boundary;
 use super::multipart::limits::MultipartLimits;
-use crate::body::declared::content_codings;
-use crate::body::encoded::says_encoded;
-use crate::{Error, Limit, UnsupportedEncoding};
+use crate::body::encoded::is_encoded;
+use crate::error::Undecoded;
+use crate::{Error, Limit};
 
 /// A limit on each record within a body or stream, such as each line, event or multipart part.
 ///
@@ -127,9 +127,9 @@ impl Records {
         let Some(boundary) = boundary else {
             return Ok(None);
         };
-        let is_encoded = content_codings(headers).any(says_encoded);
+        let is_encoded = is_encoded(headers);
         if is_encoded && limits.is_strict {
-            return Err(Error::UnsupportedEncoding(UnsupportedEncoding::of_form()));
+            return Err(Undecoded::Form.error());
         }
         Ok(Some(Self(Format::Multipart {
             limits,
@@ -142,8 +142,8 @@ impl Records {
     /// such a body, but later code might decode it and parse them.
     #[cfg(any(feature = "tower", feature = "hyper"))]
     pub(crate) fn unless_encoded(self, headers: &HeaderMap) -> Result<Self, Error> {
-        if content_codings(headers).any(says_encoded) {
-            return Err(Error::UnsupportedEncoding(UnsupportedEncoding::of_records()));
+        if is_encoded(headers) {
+            return Err(Undecoded::RequestRecords.error());
         }
         Ok(self)
     }

@@ -2,16 +2,15 @@
 
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
-use http::response::Builder;
 
-use super::client::{self, Body, Response, ResponseBuilderExt};
-use super::empty::fail_unless_empty;
-use super::text::into_text;
-use crate::body::collect::collect;
-use crate::body::declared::response_meter;
 #[cfg(feature = "__decode")]
-use crate::decode::{DecodedBody, Decoding};
-use crate::{BodyTooLarge, Error, Limit, LimitedBody, Prefix, read_prefix};
+use super::bodies::take_decoded;
+use super::bodies::{buffer, into_http, take_limited};
+use super::client::{self, Body, Response};
+use super::text::into_text;
+#[cfg(feature = "__decode")]
+use crate::decode::Decoding;
+use crate::{BodyTooLarge, Error, Limit, Prefix, read_prefix};
 
 /// Adds methods with a size limit to reqwest's [`Response`].
 ///
@@ -149,8 +148,10 @@ pub trait ResponseExt: sealed::Sealed {
     /// If reqwest has already decompressed the body, both limits apply to reqwest's output.
     ///
     /// If the body is compressed, this removes the headers that describe the compressed bytes:
-    /// `Content-Encoding`, `Content-Length` and the digest headers. A 204, a 304 and the response to a
-    /// HEAD request have no body, so they are not rejected for their `Content-Length` or their coding.
+    /// `Content-Encoding`, `Content-Length`, the digest headers, and the `Content-Range` of a 206.
+    ///
+    /// A 204, a 304 and the response to a HEAD request have no body, so they are not rejected for
+    /// their `Content-Length` or their coding.
     /// (There is one exception. If middleware has wrapped the body of a chunked response to HEAD in a
     /// stream, nothing shows that it has no body, so its coding is checked.)
     ///
@@ -158,7 +159,8 @@ pub trait ResponseExt: sealed::Sealed {
     ///
     /// Returns [`Error::TooLarge`] if the `Content-Length` is over a limit. Returns
     /// [`Error::UnsupportedEncoding`] if `Content-Encoding` names a coding that `decoding` does not
-    /// accept, or names more than one.
+    /// accept, or names more than one. A 206 that holds only a part of a compressed body gives that
+    /// error too, so send `Accept-Encoding: identity` with a `Range`.
     ///
     /// Other failures come when you read the body. [`bytes_limited`](Self::bytes_limited),
     /// [`text_limited`](Self::text_limited) and [`buffer`](Self::buffer) return them as [`Error::TooLarge`]
@@ -198,6 +200,9 @@ pub trait ResponseExt: sealed::Sealed {
     /// large each may be. Reading one that is too large gives a `reqwest::Error`, in which
     /// [`Error::find`] finds the limit error. The body as a whole has no limit unless you call
     /// [`limit`](Self::limit) as well.
+    ///
+    /// Records cannot be seen in compressed bytes. If the body is still compressed, the first read
+    /// fails with [`Error::UnsupportedEncoding`], so call [`decode_limited`](Self::decode_limited) first.
     #[cfg(feature = "records")]
     fn limit_records(self, records: crate::records::Records) -> Response;
 }
@@ -210,7 +215,7 @@ impl ResponseExt for Response {
         let limit = limit.into();
         let name_url = naming_url(&self);
         async move {
-            let body = limited(self.into(), limit)?.into_body();
+            let body = take_limited(&mut self.into(), limit)?;
             body.bytes().await.map_err(name_url)
         }
     }
@@ -231,17 +236,17 @@ impl ResponseExt for Response {
         let limit = limit.into();
         let name_url = naming_url(&self);
         async move {
-            let (head, body) = limited(into_http(self), limit)?.into_parts();
-            let whole = collect(body, limit.as_u64(), |_, whole| Body::wrap(whole));
-            let whole = whole.await.map_err(name_url)?;
-            Ok(http::Response::from_parts(head, whole).into())
+            let mut response = into_http(self);
+            let whole = buffer(take_limited(&mut response, limit)?, limit);
+            *response.body_mut() = whole.await.map_err(name_url)?;
+            Ok(response.into())
         }
     }
 
     fn limit(self, limit: impl Into<Limit>) -> Result<Response, BodyTooLarge> {
-        Ok(limited(into_http(self), limit.into())?
-            .map(Body::wrap)
-            .into())
+        let mut response = into_http(self);
+        *response.body_mut() = Body::wrap(take_limited(&mut response, limit.into())?);
+        Ok(response.into())
     }
 
     #[cfg(feature = "__decode")]
@@ -250,18 +255,10 @@ impl ResponseExt for Response {
         wire_limit: impl Into<Limit>,
         decoding: Decoding,
     ) -> Result<Response, Error> {
-        let wire_limit: Limit = wire_limit.into();
-        let (head, mut body) = into_http(self).into_parts();
-        // A failure would consume the response, so try a copy of its head first. That reads nothing.
-        let trial = http::Response::from_parts(head.clone(), &mut body);
-        let rejection: Option<Error> =
-            DecodedBody::from_response(trial, wire_limit, decoding).err();
-        let mut response = http::Response::from_parts(head, body);
-        if let Some(error) = rejection {
-            fail_unless_empty(&mut response, error)?;
-        }
-        let decoded = DecodedBody::from_response(response, wire_limit, decoding)?;
-        Ok(decoded.map(Body::wrap).into())
+        let mut response = into_http(self);
+        let decoded = take_decoded(&mut response, wire_limit.into(), decoding)?;
+        *response.body_mut() = Body::wrap(decoded);
+        Ok(response.into())
     }
 
     fn prefix(self, limit: impl Into<Limit>) -> impl Future<Output = Result<Prefix, Error>> + Send {
@@ -272,41 +269,23 @@ impl ResponseExt for Response {
 
     #[cfg(feature = "records")]
     fn limit_records(self, records: crate::records::Records) -> Response {
-        into_http(self)
-            .map(|body| Body::wrap(records.body(body)))
-            .into()
+        let is_encoded = crate::body::encoded::is_encoded(self.headers());
+        let limited = into_http(self).map(|body| match is_encoded {
+            true => super::bodies::refuse_data(body, crate::error::Undecoded::ResponseRecords),
+            false => Body::wrap(records.body(body)),
+        });
+        limited.into()
     }
 }
 
-/// Returns a function that puts the response's URL into reqwest's own error, as its `bytes` does.
+/// Returns a function that puts the response's URL into reqwest's own error, as `bytes` does in reqwest
+/// 0.13. In 0.12 it adds no URL, so there our error can show a query that reqwest's would not.
 fn naming_url(response: &Response) -> impl FnOnce(Error) -> Error + use<> {
     let url = response.url().clone();
     |error| match error.downcast::<client::Error>() {
         Ok(own) => Error::Body(own.with_url(url).into()),
         Err(other) => other,
     }
-}
-
-fn limited(
-    mut response: http::Response<Body>,
-    limit: Limit,
-) -> Result<http::Response<LimitedBody<Body>>, BodyTooLarge> {
-    if let Err(error) = response_meter(&response, limit) {
-        fail_unless_empty(&mut response, error)?;
-    }
-    LimitedBody::from_response(response, limit)
-}
-
-/// Converts a response that will be converted back, without losing its URL.
-pub(super) fn into_http(response: Response) -> http::Response<Body> {
-    // The URL is lost on the way to `http::Response`, and only a builder can make the private
-    // extension that restores it on the way back.
-    let mut url = Builder::new().url(response.url().clone());
-    let mut response: http::Response<Body> = response.into();
-    if let Some(extensions) = url.extensions_mut() {
-        response.extensions_mut().extend(std::mem::take(extensions));
-    }
-    response
 }
 
 mod sealed {

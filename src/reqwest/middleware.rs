@@ -1,24 +1,30 @@
 //! `BodyLimitMiddleware`.
 
+use std::mem;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
 #[cfg(feature = "__decode")]
-use http::header::{ACCEPT_ENCODING, RANGE};
+use http::header::{ACCEPT_ENCODING, HeaderValue, RANGE};
 use http::{Extensions, Method, StatusCode};
 
-use super::ResponseExt;
+use super::bodies::{buffer, counted, into_http, take_limited};
+#[cfg(feature = "__decode")]
+use super::bodies::{refuse_data, take_decoded};
 use super::chain::{self, Middleware, Next};
 use super::client::{Body, Request, Response, Url};
-use super::ext::into_http;
-#[cfg(feature = "__decode")]
-use crate::decode::Decoding;
+use crate::body::PolledFrame;
 use crate::error::Carrier;
-use crate::meter::Meter;
-use crate::{Cap, Error, Limit, LimitedBody};
+use crate::{Error, Limit};
+#[cfg(feature = "__decode")]
+use crate::{body::encoded::is_encoded, decode::Decoding, error::Undecoded};
 
 /// Middleware for reqwest-middleware that limits every response of a client.
 ///
-/// By default, `send` returns once the whole body has arrived. A plain `text`, `json` or `bytes` is then
-/// within the limit, and within the memory bound of [`ResponseExt::buffer`]. A response that is within
-/// its limits keeps its status, URL, version, headers, extensions and trailers.
+/// By default, `send` returns once the whole body is in memory, within the bound of
+/// [`buffer`](super::ResponseExt::buffer). A plain `text` can then take twice the limit, or five times on
+/// invalid bytes. A response keeps its status, URL, version, headers, extensions and trailers.
+/// The middleware does not limit time, so set one of reqwest's timeouts.
 ///
 /// ```no_run
 #[doc = middleware_imports!()]
@@ -29,35 +35,34 @@ use crate::{Cap, Error, Limit, LimitedBody};
 /// let client = ClientBuilder::new(reqwest::Client::new()).with(limit).build();
 /// let page = client.get(url).send().await?.text().await?;
 ///
-/// // One request, with settings of its own.
+/// // These settings replace all of the client's, for one request.
 /// let large = BodyLimitMiddleware::new(Limit::gib(1)).streaming();
 /// let response = client.get(url).with_extension(large).send().await?;
 /// # Ok(()) }
 /// ```
 ///
-/// A `BodyLimitMiddleware` in a request's extensions replaces all of the client's settings, including
-/// `decode`. It has no effect on a client that does not have this middleware.
-///
-/// A 204, a 304 and the response to HEAD have no body, so they always pass, and are neither buffered nor
-/// decompressed. If other middleware repeats a HEAD request as a GET, add that middleware before this one.
-///
-/// The middleware does not limit time, so set a timeout on the reqwest client or on the request.
+/// A request's own settings work only on a client that has this middleware. `build` followed by `execute`
+/// silently drops them, so use `execute_with_extensions`.
 ///
 /// # Errors
 ///
-/// Pass the error from `send` to [`Error::find`] or [`BodyTooLarge::find`](crate::BodyTooLarge::find) to
-/// get a limit error. Its message names the URL of the response, without the query, the fragment or the
-/// credentials. reqwest's own errors are still reqwest's, so `is_timeout()` and `url()` work as usual.
-/// For a body that broke off before its end, `is_body()` is true.
+/// | The response | Its body's failure comes from |
+/// |---|---|
+/// | Is not a 2xx | Reading the body |
+/// | Is a 2xx that breaks a limit or cannot be decompressed | `send` |
+/// | Is a 2xx that is truncated or times out | `send`, or reading the body if the method is not idempotent, as with POST |
+/// | Is a 204 or a 304 with data, or responds to HEAD | Reading the body |
 ///
-/// # With reqwest-retry
+/// [`Error::find`] finds a limit error in either place. From `send`, its message names the URL, without the
+/// query, the fragment or the credentials. reqwest's own errors keep their `is_timeout()`.
 ///
-/// Add the retry middleware first, and this one after it. Each attempt then includes reading the body, so a
-/// body that times out is retried. A response that is too large is never retried. In the other order, or
-/// with [`streaming`](Self::streaming), the retries are over before the body is read.
+/// # With other middleware
 ///
-/// reqwest-retry's default strategy does not retry a body that breaks off halfway. The strategy below does.
-/// Use reqwest-retry 0.9 with reqwest 0.13, and 0.8 with reqwest 0.12.
+/// Add this middleware last, because later middleware gets the body before any limit. An HTTP cache must
+/// therefore come earlier, where it may turn our error into a string that `find` cannot see.
+///
+/// reqwest-retry then retries the same statuses as before, and also a timeout from `send`, but never a limit
+/// error. The strategy below retries a truncated body too. Use reqwest-retry 0.9 with reqwest 0.13, and 0.8 with 0.12.
 ///
 /// ```
 #[doc = middleware_imports!()]
@@ -92,8 +97,7 @@ use crate::{Cap, Error, Limit, LimitedBody};
 /// }
 /// ```
 ///
-/// reqwest-retry wraps every error in one of its own, with or without this middleware. [`Error::find`] sees
-/// through that, but `is_timeout`, `is_body` and `url` do not, so call those on `last_error(&error)`.
+/// reqwest-retry's own error hides `is_timeout` and `is_body`, so call those on `last_error(&error)`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct BodyLimitMiddleware {
@@ -116,23 +120,23 @@ impl BodyLimitMiddleware {
 
     /// Makes `send` return as soon as the headers have arrived. Use this for large downloads and event streams.
     ///
-    /// `send` then fails only for what the headers show, such as a `Content-Length` over the limit. Any other
-    /// limit error comes when you read the body, inside a `reqwest::Error` on which [`Error::find`] works too.
+    /// `send` then fails only for what a 2xx's headers show, such as a `Content-Length` over the limit. Other
+    /// failures come when you read the body, and a truncated body gives `is_decode()`, not `is_body()`.
     ///
-    /// Read such a body with `chunk` or `bytes_stream`. [`ResponseExt::limit`] says why not with `bytes` or `text`.
+    /// Read with `chunk` or `bytes_stream`. [`limit`](super::ResponseExt::limit) says why not with `bytes` or `text`.
     pub const fn streaming(mut self) -> Self {
         self.is_streaming = true;
         self
     }
 
-    /// Decompresses responses, as [`ResponseExt::decode_limited`] does. This is off by default, and needs
+    /// Decompresses responses, as [`decode_limited`](super::ResponseExt::decode_limited) does. This is off by default, and needs
     /// the `gzip`, `brotli` or `zstd` feature.
     ///
     /// There are then two limits. The limit of this middleware counts the bytes that the server sends, and
     /// the limit in `decoding` counts the bytes after decompression. Both apply to a body that is not compressed.
     ///
-    /// The middleware adds `Accept-Encoding` to each request, unless the request already has that header or
-    /// a `Range`. It cannot see the reqwest client's `default_headers`, so it replaces an `Accept-Encoding` that you set there.
+    /// The middleware adds `Accept-Encoding` to a request that lacks it, and asks for `identity` if there is a
+    /// `Range`. That overrides the reqwest client's `default_headers`, which the middleware cannot see.
     ///
     /// Turn [reqwest's own decompression](crate::manual::clients#downloading-a-compressed-response) off, as
     /// below. Otherwise reqwest may decompress the body first, and both limits then count its output.
@@ -161,28 +165,49 @@ impl BodyLimitMiddleware {
 
     #[cfg(feature = "__decode")]
     fn ask_for_compression(&self, mut request: Request) -> Request {
-        let headers = request.headers_mut();
-        // A part of a compressed body cannot be decompressed.
-        if let Some(decoding) = self.decoding.filter(|_| !headers.contains_key(RANGE)) {
-            let accepted = || decoding.accept_encoding();
+        if let Some(decoding) = self.decoding {
+            let headers = request.headers_mut();
+            // A part of a compressed body cannot be decompressed. With no header, the server could
+            // choose any coding (RFC 9110, 12.5.3).
+            let has_range = headers.contains_key(RANGE);
+            let accepted = || match has_range {
+                true => HeaderValue::from_static("identity"),
+                false => decoding.accept_encoding(),
+            };
             headers.entry(ACCEPT_ENCODING).or_insert_with(accepted);
         }
         request
     }
 
-    async fn apply(&self, response: Response) -> Result<Response, Error> {
+    /// Takes the body out of `response`, and returns the one that replaces it.
+    async fn limit_body(&self, response: &mut http::Response<Body>) -> Result<Body, Error> {
         #[cfg(feature = "__decode")]
         if let Some(decoding) = self.decoding {
-            let decoded = response.decode_limited(self.limit, decoding)?;
+            let body = take_decoded(response, self.limit, decoding)?;
             return match self.is_streaming {
-                true => Ok(decoded),
-                false => decoded.buffer(decoding.limit).await,
+                true => Ok(Body::wrap(body)),
+                false => buffer(body, decoding.limit).await,
             };
         }
+        let body = take_limited(response, self.limit)?;
         match self.is_streaming {
-            true => Ok(response.limit(self.limit)?),
-            false => response.buffer(self.limit).await,
+            true => Ok(Body::wrap(body)),
+            false => buffer(body, self.limit).await,
         }
+    }
+
+    /// Does the same for the response to HEAD, whose headers stay as they are. Later middleware may have
+    /// repeated the request as a GET, so there can be a body after all.
+    fn limit_body_of_head(&self, response: &mut http::Response<Body>) -> Body {
+        let body = mem::take(response.body_mut());
+        #[cfg(feature = "__decode")]
+        if let Some(decoding) = self.decoding {
+            return match is_encoded(response.headers()) {
+                true => refuse_data(body, Undecoded::ResponseToHead),
+                false => Body::wrap(counted(body, self.limit.min(decoding.limit))),
+            };
+        }
+        Body::wrap(counted(body, self.limit))
     }
 }
 
@@ -199,30 +224,49 @@ impl Middleware for BodyLimitMiddleware {
         #[cfg(feature = "__decode")]
         let request = settings.ask_for_compression(request);
         let is_head = request.method() == Method::HEAD;
-        let response = next.run(request, extensions).await?;
-        match response.status() {
+        let may_repeat = request.method().is_idempotent();
+        let mut response = into_http(next.run(request, extensions).await?);
+        let status = response.status();
+        let limited = match status {
+            // On HTTP/2, the end of a response with no body can come later, or be an error. So `send`
+            // does not wait for it, and any data is counted when it is read.
             StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED => {
-                return Ok(count_only(response, Limit::bytes(0)));
+                let body = mem::take(response.body_mut());
+                Ok(Body::wrap(counted(body, Limit::bytes(0))))
             }
-            // Later middleware may have repeated the request as a GET, so there can be a body after all.
-            _ if is_head => return Ok(count_only(response, settings.limit)),
-            _ => {}
-        }
-        let url = response.url().clone();
-        let limited = settings.apply(response).await;
-        limited.map_err(|error| match error.downcast() {
-            Ok(own) => chain::Error::Reqwest(own),
-            Err(error) => chain::Error::middleware(Rejected::new(error, url)),
-        })
+            _ if is_head => Ok(settings.limit_body_of_head(&mut response)),
+            _ => settings.limit_body(&mut response).await,
+        };
+        *response.body_mut() = match limited {
+            Ok(body) => body,
+            // An error from `send` would hide the status, on which a retry may depend.
+            Err(error) if !status.is_success() => Body::wrap(Failed(error)),
+            // It would also invite a retry of a request that the server has already accepted.
+            Err(error @ Error::Body(_)) if !may_repeat => Body::wrap(Failed(error)),
+            Err(error) => return Err(send_error(error, Response::from(response).url().clone())),
+        };
+        Ok(response.into())
     }
 }
 
-/// Passes on a response that should have no body, whatever its headers and its size hint say, and limits any
-/// data that comes anyway. On HTTP/2 its end can come later, or be an error, so `send` must not wait for that.
-fn count_only(response: Response, limit: Limit) -> Response {
-    let meter = Meter::new(limit, Cap::Size);
-    let limited = into_http(response).map(|inner| LimitedBody { inner, meter });
-    limited.map(Body::wrap).into()
+/// A body that has already failed. It gives its error to every read, and holds no connection.
+struct Failed(Error);
+
+impl http_body::Body for Failed {
+    type Data = bytes::Bytes;
+    type Error = Error;
+
+    fn poll_frame(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> PolledFrame {
+        let next = self.0.repeated();
+        Poll::Ready(Some(Err(mem::replace(&mut self.0, next))))
+    }
+}
+
+fn send_error(error: Error, url: Url) -> chain::Error {
+    match error.downcast::<super::client::Error>() {
+        Ok(own) => chain::Error::Reqwest(own.with_url(url)),
+        Err(error) => chain::Error::middleware(Rejected::new(error, url)),
+    }
 }
 
 /// A limit error, with the URL of the response that caused it.

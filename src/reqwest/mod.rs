@@ -37,6 +37,7 @@ macro_rules! middleware_imports {
 
 // `reqwest_0_12.rs` compiles these files a second time. They reach reqwest by the name `client`, and
 // reqwest-middleware by the name `chain`.
+mod bodies;
 mod empty;
 mod ext;
 #[cfg(feature = "reqwest-middleware")]

@@ -138,3 +138,31 @@ fn a_message_with_no_body_is_left_as_it_is() {
         DecodedBody::from_request(encoded("unknown", String::new()), 9, all_codings(9)).unwrap();
     assert_eq!(run(request.into_body().bytes()).unwrap(), "");
 }
+
+#[test]
+fn a_compressed_206_is_decoded_only_from_its_first_byte() {
+    let whole = Format::Gzip.compress(b"hello");
+    let start_of = |range: Option<&str>| {
+        let mut head = Response::builder()
+            .status(206)
+            .header("content-encoding", "gzip");
+        if let Some(range) = range {
+            head = head.header("content-range", range);
+        }
+        let response = head.body(Script::of(&whole[..17])).unwrap();
+        let response = DecodedBody::from_response(response, 99, all_codings(99))?;
+        assert_eq!(response.headers().get("content-range"), None);
+        run(body_limit::read_prefix(response.into_body(), 4))
+    };
+    for range in ["bytes 0-16/25", "Bytes 0-16/*", "bytes=0-16/25"] {
+        assert_eq!(start_of(Some(range)).unwrap().bytes(), "hell");
+    }
+    for range in [
+        Some("bytes 1-17/25"),
+        Some("lines 0-16/25"),
+        Some("bytes */25"),
+        None,
+    ] {
+        assert_eq!(start_of(range).unwrap_err().status(), 415, "{range:?}");
+    }
+}

@@ -240,3 +240,41 @@ fn a_wrapped_response_with_no_body_needs_no_content_length() {
         assert_eq!(run(response.unwrap().text_limited(9)).unwrap(), "");
     }
 }
+
+#[cfg(feature = "records")]
+#[tokio::test]
+async fn records_are_limited_only_once_the_body_is_decompressed() {
+    let events = body_limit::records::Records::events(64);
+    let stream = "data: hello\n\n".repeat(1000);
+    let url = serve_ok(GZIP, &Format::Gzip.compress(stream.as_bytes())).await;
+
+    let mut compressed = raw(&url).await.limit_records(events);
+    for _ in 0..2 {
+        let found = Error::find(&compressed.chunk().await.unwrap_err()).unwrap();
+        assert!(matches!(found, Error::UnsupportedEncoding(_)));
+        let message = found.to_string();
+        assert!(
+            message.starts_with("response is still compressed")
+                && message.ends_with("decompress it first")
+        );
+    }
+
+    let stray_label = serve_ok("Content-Encoding: none\r\n", stream.as_bytes()).await;
+    for response in [
+        raw(&url).await.decode_limited(999, gzip(99_999)).unwrap(),
+        get(&url).await,
+        raw(&stray_label).await,
+    ] {
+        assert_eq!(response.limit_records(events).text().await.unwrap(), stream);
+    }
+
+    let chunked = format!("{GZIP}Transfer-Encoding: chunked\r\n");
+    let head = Client::builder().no_gzip().build().unwrap().head(&url);
+    for bodiless in [
+        in_a_stream(head.send().await.unwrap()),
+        raw(&serve_ok(&chunked, b"0\r\n\r\n").await).await,
+        raw(&serve_raw(format!("HTTP/1.1 304 X\r\n{GZIP}\r\n"), "").await).await,
+    ] {
+        assert_eq!(bodiless.limit_records(events).text().await.unwrap(), "");
+    }
+}

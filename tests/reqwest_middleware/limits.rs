@@ -97,6 +97,20 @@ async fn a_requests_own_settings_replace_all_of_the_clients() {
 }
 
 #[tokio::test]
+async fn a_requests_own_settings_need_execute_with_extensions() {
+    let (url, client) = (
+        serve_ok("", b"abc").await,
+        client(BodyLimitMiddleware::new(2)),
+    );
+    let mut builder = client.get(url).with_extension(BodyLimitMiddleware::new(3));
+    let mut extensions = builder.extensions().clone();
+    let request = builder.build().unwrap();
+    assert!(client.execute(request.try_clone().unwrap()).await.is_err());
+    let response = client.execute_with_extensions(request, &mut extensions);
+    assert_eq!(response.await.unwrap().text().await.unwrap(), "abc");
+}
+
+#[tokio::test]
 async fn find_works_directly_on_the_error_from_send() {
     let client = client(BodyLimitMiddleware::new(99).decode(gzip(9)));
     let fail = async |url: String| Error::find(&client.get(url).send().await.unwrap_err());
@@ -149,17 +163,24 @@ async fn reqwests_own_errors_are_still_its_own() {
             assert!(broken.is_body());
             assert_eq!(slow.url().unwrap().as_str(), stalled);
             assert_eq!(broken.url().unwrap().as_str(), truncated);
+        } else {
+            assert!(broken.is_decode() && !broken.is_body());
         }
     }
 }
 
 #[test]
 fn buffering_bounds_the_memory_of_a_body_that_is_sent_a_byte_at_a_time() {
+    check_memory(OK);
+    check_memory("HTTP/1.1 500 Oops\r\n");
+}
+
+fn check_memory(status_line: &str) {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()
         .unwrap();
-    let head = format!("{OK}Transfer-Encoding: chunked\r\n\r\n");
+    let head = format!("{status_line}Transfer-Encoding: chunked\r\n\r\n");
     let raw = [&head, &"1\r\nx\r\n".repeat(64 * KIB), "0\r\n\r\n"].concat();
     let url = runtime.block_on(serve_raw(raw, ""));
     let [buffering, streaming, decoding, _] = every_mode(64 << 10).map(|middleware| {

@@ -122,3 +122,39 @@ async fn the_last_error_still_says_that_it_is_a_timeout() {
         assert!(last_error(&error).url().is_some());
     }
 }
+
+#[tokio::test]
+async fn a_request_that_the_server_has_accepted_is_not_sent_again() {
+    let count = Arc::new(AtomicUsize::new(0));
+    let counter = count.clone();
+    let address = accept(move |mut socket| {
+        counter.fetch_add(1, Relaxed);
+        async move {
+            let stalls = read_head(&mut socket).await.contains("/stalls");
+            socket.write_all(response(201, 9, 3).as_bytes()).await?;
+            match stalls {
+                true => socket.read_u8().await.map(drop),
+                false => socket.shutdown().await,
+            }
+        }
+    });
+    let address = address.await;
+    for method in [reqwest::Method::POST, reqwest::Method::PATCH] {
+        for path in ["stalls", "closes"] {
+            let request =
+                client(policy()).request(method.clone(), format!("http://{address}/{path}"));
+            let created = request
+                .timeout(Duration::from_secs(1))
+                .send()
+                .await
+                .unwrap();
+            assert_eq!(
+                (created.status().as_u16(), count.swap(0, Relaxed)),
+                (201, 1)
+            );
+            let error = created.text().await.unwrap_err();
+            assert_eq!(error.is_timeout(), path == "stalls");
+            assert!(Error::find(&error).is_none());
+        }
+    }
+}

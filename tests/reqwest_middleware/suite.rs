@@ -1,5 +1,11 @@
 //! The tests that run on both versions of reqwest, against real servers, and what they share.
 
+#[path = "beside_bare.rs"]
+mod beside_bare;
+#[path = "compressed.rs"]
+mod compressed;
+#[path = "error_pages.rs"]
+mod error_pages;
 #[path = "limits.rs"]
 mod limits;
 #[path = "retries.rs"]

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::{Router, body::Body, response::Redirect, routing::get};
+use body_limit::{BodyTooLarge, Error};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::support::compress::Format;
@@ -106,8 +107,18 @@ async fn only_decode_asks_for_compression_and_never_with_a_range() {
     for (request, expected) in [
         (client(plain.clone()).get(&url), "None"),
         (get(), r#"Some("gzip, identity")"#),
-        (get().with_extension(plain), "None"),
-        (get().header("range", "bytes=0-9"), "None"),
+        (get().with_extension(plain.clone()), "None"),
+        (get().header("range", "bytes=0-9"), r#"Some("identity")"#),
+        (
+            get()
+                .header("range", "bytes=0-9")
+                .header("accept-encoding", "br"),
+            r#"Some("br")"#,
+        ),
+        (
+            client(plain.clone()).get(&url).header("range", "bytes=0-9"),
+            "None",
+        ),
         (get().header("accept-encoding", "br"), r#"Some("br")"#),
     ] {
         assert_eq!(text(request).await.unwrap(), expected);
@@ -161,41 +172,79 @@ async fn a_response_with_no_body_passes_even_if_its_stream_ends_later() {
 
 #[tokio::test]
 async fn data_after_a_204_is_an_error_when_it_is_read() {
-    let url = serve_late_end(204, "x".repeat(5000).leak()).await;
-    let client = reqwest::Client::builder().http2_prior_knowledge().no_gzip();
-    let client = ClientBuilder::new(client.build().unwrap()).with(BodyLimitMiddleware::new(9));
-    let error = text(client.build().get(url)).await.unwrap_err();
-    assert!(body_limit::BodyTooLarge::find(&error).is_some());
+    for status in [204, 304] {
+        let url = serve_late_end(status, "x".repeat(5000).leak()).await;
+        // The data is within this limit, so only its status can make it an error.
+        for middleware in every_mode(9999) {
+            let client = reqwest::Client::builder().http2_prior_knowledge().no_gzip();
+            let client = ClientBuilder::new(client.build().unwrap()).with(middleware);
+            let response = client.build().get(&url).send().await.unwrap();
+            let error = response.text().await.unwrap_err();
+            assert_eq!(BodyTooLarge::find(&error).unwrap().limit(), 0.into());
+        }
+    }
+}
+
+struct AsGet;
+
+#[async_trait::async_trait]
+impl reqwest_middleware::Middleware for AsGet {
+    async fn handle(
+        &self,
+        mut request: reqwest::Request,
+        extensions: &mut http::Extensions,
+        next: reqwest_middleware::Next<'_>,
+    ) -> reqwest_middleware::Result<reqwest::Response> {
+        *request.method_mut() = Method::GET;
+        next.run(request, extensions).await
+    }
+}
+
+fn head_as_get(middleware: BodyLimitMiddleware, url: &str) -> RequestBuilder {
+    let client = ClientBuilder::from_client(client(middleware));
+    client.with(AsGet).build().head(url)
 }
 
 #[tokio::test]
 async fn a_head_that_later_middleware_turns_into_a_get_has_the_usual_limit() {
-    struct AsGet;
-
-    #[async_trait::async_trait]
-    impl reqwest_middleware::Middleware for AsGet {
-        async fn handle(
-            &self,
-            mut request: reqwest::Request,
-            extensions: &mut http::Extensions,
-            next: reqwest_middleware::Next<'_>,
-        ) -> reqwest_middleware::Result<reqwest::Response> {
-            *request.method_mut() = Method::GET;
-            next.run(request, extensions).await
-        }
-    }
-
     let url = serve_ok("", b"hello").await;
-    let head = |limit| {
-        let client = ClientBuilder::new(reqwest::Client::new());
-        text(
-            client
-                .with(BodyLimitMiddleware::new(limit))
-                .with(AsGet)
-                .build()
-                .head(&url),
-        )
-    };
-    assert_eq!(head(5).await.unwrap(), "hello");
-    assert!(body_limit::BodyTooLarge::find(&head(4).await.unwrap_err()).is_some());
+    for enough in every_mode(5) {
+        assert_eq!(text(head_as_get(enough, &url)).await.unwrap(), "hello");
+    }
+    let less_after_decoding = BodyLimitMiddleware::new(5).decode(gzip(4));
+    for less in every_mode(4).into_iter().chain([less_after_decoding]) {
+        let error = text(head_as_get(less, &url)).await.unwrap_err();
+        assert_eq!(BodyTooLarge::find(&error).unwrap().limit(), 4.into());
+    }
+}
+
+#[tokio::test]
+async fn a_head_that_becomes_a_get_never_gives_compressed_bytes_under_decode() {
+    let stream = Format::Gzip.compress(b"hello");
+    let url = serve_ok(GZIP, &stream).await;
+    let [buffering, streaming, decoding @ ..] = every_mode(99);
+    for middleware in decoding {
+        let error = text(head_as_get(middleware, &url)).await.unwrap_err();
+        let found = Error::find(&error).unwrap();
+        assert!(matches!(found, Error::UnsupportedEncoding(_)));
+        assert!(found.to_string().contains("HEAD"), "{found}");
+    }
+    for middleware in [buffering, streaming] {
+        let response = head_as_get(middleware, &url).send().await.unwrap();
+        assert_eq!(response.bytes().await.unwrap(), stream);
+    }
+}
+
+#[tokio::test]
+async fn a_response_with_trailers_keeps_its_length() {
+    let page = || async { Body::new(Script::new([data("abc"), Step::Trailers]).hinting(3)) };
+    let url = format!("http://{}", serve_axum(Router::new().fallback(page)).await);
+    for middleware in every_mode(3) {
+        let client = reqwest::Client::builder().http2_prior_knowledge();
+        let client = ClientBuilder::new(client.build().unwrap()).with(middleware);
+        let response = client.build().get(&url).send().await.unwrap();
+        assert_eq!(response.content_length(), Some(3));
+        let body = drain(&mut reqwest::Body::from(response)).await;
+        assert!(body.data == b"abc" && body.trailers.is_some());
+    }
 }

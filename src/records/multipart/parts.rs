@@ -8,9 +8,9 @@ use super::head::{CRLF, Head, HeadEnd};
 use super::limits::MultipartLimits;
 use super::search::find;
 use crate::check::{Check, Stop};
-use crate::error::Count;
+use crate::error::{Count, Undecoded};
 use crate::records::span::Span;
-use crate::{BadMultipart, Cap, Error, Limit, UnsupportedEncoding};
+use crate::{BadMultipart, Cap, Error, Limit};
 
 /// The scanner for a form. It looks for delimiters everywhere, even inside heads, so that a
 /// malformed part cannot hide the parts that follow it.
@@ -195,7 +195,7 @@ impl Parts {
     fn reach(&self, end: u64) -> Result<(), Stop> {
         self.content.reach(end).map_err(|mut stop| {
             if self.is_encoded {
-                stop.error = Error::UnsupportedEncoding(UnsupportedEncoding::of_form());
+                stop.error = Undecoded::Form.error();
             }
             stop
         })
