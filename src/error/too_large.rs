@@ -26,7 +26,7 @@ use crate::{Error, Limit};
 /// assert_eq!(too_large.limit(), Limit::bytes(8));
 /// assert_eq!(too_large.to_string(), "body is larger than the limit of 8 bytes");
 /// ```
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Eq)]
 #[doc(alias("Payload Too Large", "413", "LengthLimitError"))]
 pub struct BodyTooLarge(Excess);
 
@@ -73,6 +73,7 @@ impl BodyTooLarge {
         Self(Excess {
             limit: limit.into(),
             declared: None,
+            record: None,
             cap,
         })
     }
@@ -81,6 +82,13 @@ impl BodyTooLarge {
     #[must_use]
     pub const fn with_declared(mut self, size: u64) -> Self {
         self.0.declared = NonZeroU64::new(size);
+        self
+    }
+
+    /// Sets the number of the [record](Self::record). Zero means that there is none.
+    #[cfg(feature = "records")]
+    pub(crate) const fn in_record(mut self, number: u64) -> Self {
+        self.0.record = NonZeroU64::new(number);
         self
     }
 
@@ -101,6 +109,31 @@ impl BodyTooLarge {
     /// Returns which kind of limit was exceeded.
     pub const fn cap(&self) -> Cap {
         self.0.cap
+    }
+
+    /// Returns the number of the line, event, gRPC message or multipart part that was too large, counted
+    /// from 1. Returns `None` for every other limit.
+    ///
+    /// - Lines are numbered as in an editor, so blank lines count.
+    /// - A block of comments counts as an event, but a spare blank line between events does not.
+    /// - The parts of a form are numbered together, whether they are fields or files.
+    ///
+    /// The error's message gives the number too. `==` ignores it.
+    ///
+    /// ```
+    /// # #[cfg(feature = "records")] {
+    /// use body_limit::{BodyTooLarge, Cap, records::Records};
+    ///
+    /// let lines = Records::lines(5).reader(&b"one\n\neleven\n"[..]);
+    /// let error = BodyTooLarge::find(&std::io::read_to_string(lines).unwrap_err()).unwrap();
+    ///
+    /// assert_eq!(error.record(), Some(3));
+    /// assert_eq!(error.to_string(), "line 3 is larger than the limit of 5 bytes");
+    /// assert_eq!(error, BodyTooLarge::new(5, Cap::Line));
+    /// # }
+    /// ```
+    pub fn record(&self) -> Option<u64> {
+        self.0.record.map(NonZeroU64::get)
     }
 
     /// Builds a 413 response with this error's message as plain text. It says `Connection: close`, which
@@ -131,6 +164,14 @@ impl BodyTooLarge {
     }
 }
 
+/// Two errors are equal whichever [record](BodyTooLarge::record) they are about.
+impl PartialEq for BodyTooLarge {
+    fn eq(&self, other: &Self) -> bool {
+        let compared = |it: &Self| (it.limit(), it.declared(), it.cap());
+        compared(self) == compared(other)
+    }
+}
+
 impl fmt::Display for BodyTooLarge {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.cap() {
@@ -142,12 +183,18 @@ impl fmt::Display for BodyTooLarge {
             Cap::Line => "line",
             Cap::Event => "event",
             Cap::Message => "gRPC message",
+            Cap::PartHead if self.record().is_some() => "head of multipart part",
             Cap::PartHead => "head of a multipart part",
             Cap::Field => "multipart field",
             Cap::File => "multipart file",
             Cap::Preamble => "text before the first multipart boundary",
             Cap::Epilogue => "text after the last multipart boundary",
         })?;
+        match (self.cap(), self.record()) {
+            (Cap::Field | Cap::File, Some(number)) => write!(f, " in part {number}")?,
+            (_, Some(number)) => write!(f, " {number}")?,
+            (_, None) => {}
+        }
         let shared = if self.cap() == Cap::Quota {
             "shared "
         } else {
@@ -176,6 +223,7 @@ impl fmt::Debug for BodyTooLarge {
             .field("limit", &self.limit())
             .field("declared", &self.declared())
             .field("cap", &self.cap())
+            .field("record", &self.record())
             .finish()
     }
 }
@@ -203,5 +251,6 @@ impl From<BodyTooLarge> for io::Error {
 struct Excess {
     limit: Limit,
     declared: Option<NonZeroU64>,
+    record: Option<NonZeroU64>,
     cap: Cap,
 }

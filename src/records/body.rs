@@ -37,7 +37,7 @@ impl Records {
     /// let body = Records::events(10).body(String::from("data: a\n\ndata: too long\n\n"));
     ///
     /// let error = body.collect().await.unwrap_err();
-    /// assert_eq!(error.to_string(), "event is larger than the limit of 10 bytes");
+    /// assert_eq!(error.to_string(), "event 2 is larger than the limit of 10 bytes");
     /// # }
     /// ```
     pub fn body<B: Body>(self, body: B) -> RecordsBody<B> {

@@ -17,7 +17,7 @@ pub(super) struct Events {
 impl Events {
     pub(super) fn new(limit: Limit) -> Self {
         Self {
-            event: Span::new(0, limit, Cap::Event),
+            event: Span::new(0, limit, Cap::Event).numbered(1),
             line_start: 0,
             after_cr: false,
         }
@@ -32,6 +32,8 @@ impl Check for Events {
             let is_blank = ending == self.line_start && !completes_crlf;
             if is_blank || ending == self.event.start {
                 self.event.reach(ending)?;
+                // A blank line with nothing before it ends no event.
+                self.event.number += u64::from(ending > self.event.start);
                 self.event.start = ending + 1;
             }
             (self.line_start, self.after_cr) = (ending + 1, is_cr);

@@ -15,6 +15,8 @@ pub(super) struct Messages {
     /// The last four prefix bytes that were read. Once the prefix is complete, the flag byte has
     /// been shifted out, and this is the length of the message.
     length: u32,
+    /// How many whole prefixes have been read.
+    count: u64,
 }
 
 impl Messages {
@@ -23,6 +25,7 @@ impl Messages {
             limit,
             prefix: 0,
             length: 0,
+            count: 0,
         }
     }
 }
@@ -34,11 +37,12 @@ impl Check for Messages {
             self.length = self.length << 8 | u32::from(bytes[(next - offset) as usize]);
             next += 1;
             if next == self.prefix + PREFIX {
+                self.count += 1;
                 // The parser must not see the whole prefix, or it will reserve that length.
                 let declared = Meter::new(self.limit, Cap::Message).declare(self.length.into());
                 declared.map_err(|error| Stop {
                     at: self.prefix,
-                    error: error.into(),
+                    error: error.in_record(self.count).into(),
                 })?;
                 next += u64::from(self.length);
                 self.prefix = next;

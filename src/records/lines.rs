@@ -13,7 +13,7 @@ pub(super) struct Lines {
 impl Lines {
     pub(super) fn new(limit: Limit) -> Self {
         Self {
-            line: Span::new(0, limit, Cap::Line),
+            line: Span::new(0, limit, Cap::Line).numbered(1),
             ended_in_cr: false,
         }
     }
@@ -29,21 +29,33 @@ impl Lines {
         let within = memchr::memrchr(b'\n', &bytes[from..to]).map(|at| from + at);
         within.or_else(|| Some(to + memchr::memchr(b'\n', &bytes[to..])?))
     }
-}
 
-impl Check for Lines {
-    fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop> {
+    /// Moves past the lines that end in `bytes`, and stops at one that is too long. Returns the offset
+    /// that the line it stopped at is known to reach.
+    fn skip_lines(&mut self, offset: u64, bytes: &[u8]) -> u64 {
         while let Some(at) = self.next_to_check(offset, bytes) {
             let after_cr = bytes[..at]
                 .last()
                 .map_or(self.ended_in_cr, |&it| it == b'\r');
             let line_feed = offset + at as u64;
-            self.line.reach(line_feed - u64::from(after_cr))?;
+            let end = line_feed - u64::from(after_cr);
+            if end > self.line.furthest_end() {
+                return end;
+            }
             self.line.start = line_feed + 1;
         }
         self.ended_in_cr = bytes.ends_with(b"\r");
-        self.line
-            .reach(offset + bytes.len() as u64 - u64::from(self.ended_in_cr))
+        offset + bytes.len() as u64 - u64::from(self.ended_in_cr)
+    }
+}
+
+impl Check for Lines {
+    fn scan(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Stop> {
+        let end = self.skip_lines(offset, bytes);
+        // Counting the skipped lines in one pass is much faster than stopping at each of them.
+        let skipped = &bytes[..self.line.start.saturating_sub(offset) as usize];
+        self.line.number += memchr::memchr_iter(b'\n', skipped).count() as u64;
+        self.line.reach(end)
     }
 
     fn end(&self, len: u64) -> Result<(), Error> {

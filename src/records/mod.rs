@@ -22,7 +22,8 @@
 //!
 //! You receive everything before that record, then the record itself up to its limit, and then the
 //! error. Every later read returns the error again. A gRPC message is rejected as soon as its
-//! length is known, so you receive none of its content.
+//! length is known, so you receive none of its content. The error's message and
+//! [`BodyTooLarge::record`](crate::BodyTooLarge::record) give the number of the record.
 //!
 //! Whether a stream is accepted does not depend on how it is split into frames. The point at which
 //! the error arrives can depend on that, because the scanner never holds bytes back.

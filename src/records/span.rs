@@ -7,13 +7,24 @@ use crate::{BodyTooLarge, Cap, Limit};
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Span {
     pub(super) start: u64,
+    /// Which record this is, counted from 1. It is zero for the text around the parts of a form.
+    pub(super) number: u64,
     limit: Limit,
     cap: Cap,
 }
 
 impl Span {
     pub(super) const fn new(start: u64, limit: Limit, cap: Cap) -> Self {
-        Self { start, limit, cap }
+        Self {
+            start,
+            number: 0,
+            limit,
+            cap,
+        }
+    }
+
+    pub(super) const fn numbered(self, number: u64) -> Self {
+        Self { number, ..self }
     }
 
     #[inline]
@@ -27,8 +38,11 @@ impl Span {
     pub(super) fn reach(&self, end: u64) -> Result<(), Stop> {
         let at: u64 = self.furthest_end();
         if end > at {
-            let error = BodyTooLarge::new(self.limit, self.cap).into();
-            return Err(Stop { at, error });
+            let error = BodyTooLarge::new(self.limit, self.cap).in_record(self.number);
+            return Err(Stop {
+                at,
+                error: error.into(),
+            });
         }
         Ok(())
     }

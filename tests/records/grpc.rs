@@ -122,7 +122,7 @@ async fn every_kind_of_call_gets_our_status_and_message() {
         (
             roomy().records(Records::grpc(99)),
             Code::ResourceExhausted,
-            "gRPC message is larger than the limit of 99 bytes (declared 100 bytes)",
+            "gRPC message 1 is larger than the limit of 99 bytes (declared 100 bytes)",
         ),
         (
             BodyLimitLayer::new(99),
@@ -231,7 +231,7 @@ async fn grpc_web_gets_a_status_in_its_own_content_type() {
         (
             body_limit::axum::protect(999),
             roomy().records(Records::grpc(99)),
-            "gRPC message is larger",
+            "gRPC message 1 is larger",
         ),
     ] {
         let web = tonic_web::GrpcWebLayer::new().layer(inside.layer(service_fn(echo)));

@@ -6,6 +6,7 @@ mod grpc;
 mod json;
 mod layer;
 mod multipart;
+mod numbers;
 mod odd_forms;
 #[path = "../support/mod.rs"]
 mod support;

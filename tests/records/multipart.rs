@@ -34,11 +34,11 @@ fn forms_as_real_clients_send_them_pass_exactly_at_their_sizes() {
             ),
             (
                 (4, 4, 30),
-                Some("multipart field is larger than the limit of 4 bytes"),
+                Some("multipart field in part 1 is larger than the limit of 4 bytes"),
             ),
             (
                 (4, 5, 29),
-                Some("multipart file is larger than the limit of 29 bytes"),
+                Some("multipart file in part 4 is larger than the limit of 29 bytes"),
             ),
         ] {
             let limits = MultipartLimits::new().parts(parts).field(field).file(file);
@@ -92,12 +92,12 @@ fn heads_padding_preamble_and_epilogue_share_one_limit() {
         (
             "--edge\r\na: @\r\n\r\n\r\n--edge--",
             11,
-            "head of a multipart part",
+            "head of multipart part 1",
         ),
         (
             "--edge@\r\na: b\r\n\r\n\r\n--edge--",
             10,
-            "head of a multipart part",
+            "head of multipart part 1",
         ),
         (
             "@\r\n--edge--",

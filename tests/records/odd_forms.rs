@@ -107,15 +107,15 @@ fn what_multer_would_search_again_on_each_read_is_refused() {
     let run_on = "x".repeat(17_000);
     for (body, says) in [
         (large().replace("edge", "other"), "boundary was not found"),
-        (format!("--edge\r\n{run_on}"), "head of a multipart part"),
-        (format!("{NO_HEADERS}{run_on}"), "head of a multipart part"),
+        (format!("--edge\r\n{run_on}"), "head of multipart part 1 "),
+        (format!("{NO_HEADERS}{run_on}"), "head of multipart part 1 "),
         (
             format!("{NO_LINE_END}--edge\r\na\r\n{NO_HEADERS}{run_on}"),
-            "head of a multipart part",
+            "head of multipart part 3 ",
         ),
         (
             format!("--edge\r\n{}\r\n", "x".repeat(999)).repeat(17),
-            "head of a multipart part",
+            "head of multipart part 1 ",
         ),
     ] {
         let refusal = verdict(default(), EDGE, &body);

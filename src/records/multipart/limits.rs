@@ -21,7 +21,7 @@ use crate::Limit;
 ///
 /// let records = Records::multipart(limits, request.headers())?.unwrap();
 /// let error = records.body(request.into_body()).collect().await.unwrap_err();
-/// assert_eq!(error.to_string(), "multipart field is larger than the limit of 4 bytes");
+/// assert_eq!(error.to_string(), "multipart field in part 1 is larger than the limit of 4 bytes");
 /// # Ok(()) }
 /// ```
 ///

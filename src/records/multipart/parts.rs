@@ -102,7 +102,8 @@ impl Parts {
             // stops at the boundary, whatever comes next.
             self.content = NO_CONTENT;
         }
-        self.frame = Span::new(end, self.limits.head, Cap::PartHead);
+        self.frame =
+            Span::new(end, self.limits.head, Cap::PartHead).numbered(self.count as u64 + 1);
         self.state = State::Boundary(Seen::Nothing);
         self.matched = 0;
         Ok(taken)
@@ -172,11 +173,12 @@ impl Parts {
 
     fn begin_data(&mut self, start: u64, disposition: Disposition) {
         let MultipartLimits { field, file, .. } = self.limits;
-        self.content = match disposition {
+        let content = match disposition {
             Disposition::File => Span::new(start, file, Cap::File),
             Disposition::Either if file < field => Span::new(start, file, Cap::File),
             Disposition::Field | Disposition::Either => Span::new(start, field, Cap::Field),
         };
+        self.content = content.numbered(self.count as u64);
     }
 
     fn end_part(&self) -> Result<(), Stop> {

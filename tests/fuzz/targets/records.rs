@@ -1,6 +1,7 @@
 //! Each watcher beside a plain parser of its format.
 
 use body_limit::records::{MultipartLimits, Records};
+use body_limit::{BodyTooLarge, Error};
 use http::{HeaderMap, HeaderValue};
 use http_body_util::BodyExt;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
@@ -9,11 +10,23 @@ use serde_json::Value;
 use super::framings;
 use super::script::{Script, drain, run};
 
-/// Checks that any framing stops where the parser's first excess is, give or take `undecided` bytes.
-fn assert_stops(records: Records, input: &[u8], seed: u8, at: Option<usize>, undecided: usize) {
+fn record(error: &Error) -> Option<u64> {
+    BodyTooLarge::find(error)?.record()
+}
+
+/// Checks that any framing stops where the parser's first excess is, give or take `undecided` bytes. The
+/// excess is an offset, and the number of its record.
+fn assert_stops(
+    records: Records,
+    input: &[u8],
+    seed: u8,
+    excess: Option<(usize, u64)>,
+    undecided: usize,
+) {
+    let (at, number) = excess.unzip();
     for body in framings(input, seed) {
         let seen = run(drain(&mut records.body(body)));
-        assert_eq!(seen.error.is_some(), at.is_some());
+        assert_eq!(seen.error.as_ref().map(record), number.map(Some));
         let at = at.unwrap_or(input.len());
         assert!(input.starts_with(&seen.data) && (at..=at + undecided).contains(&seen.data.len()));
     }
@@ -23,19 +36,21 @@ pub fn lines([limit, seed, _]: [u8; 3], input: &[u8]) {
     let (limit, mut start) = (usize::from(limit % 16), 0);
     let excess = input
         .split_inclusive(|&byte| byte == b'\n')
-        .find_map(|line| {
+        .zip(1..)
+        .find_map(|(line, number)| {
             let text = line
                 .strip_suffix(b"\r\n")
                 .or(line.strip_suffix(b"\n"))
                 .unwrap_or(line);
             start += line.len();
-            (text.len() > limit).then(|| start - line.len() + limit)
+            (text.len() > limit).then(|| (start - line.len() + limit, number))
         });
     assert_stops(Records::lines(limit as u64), input, seed, excess, 1);
 }
 
 pub fn events([limit, seed, _]: [u8; 3], input: &[u8]) {
     let (limit, mut start, mut at, mut excess) = (usize::from(limit % 16), 0, 0, None);
+    let (mut number, mut is_in_event) = (0, false);
     while at < input.len() && excess.is_none() {
         let text = input[at..]
             .iter()
@@ -50,16 +65,19 @@ pub fn events([limit, seed, _]: [u8; 3], input: &[u8]) {
             },
         );
         start = if text == 0 { at } else { start };
-        excess = (at - start > limit).then_some(start + limit);
+        number += u64::from(text > 0 && !is_in_event);
+        is_in_event = text > 0;
+        excess = (at - start > limit).then_some((start + limit, number));
     }
     assert_stops(Records::events(limit as u64), input, seed, excess, 0);
 }
 
 pub fn grpc([limit, seed, _]: [u8; 3], input: &[u8]) {
-    let (mut at, mut excess) = (0, None);
+    let (mut at, mut number, mut excess) = (0, 0, None);
     while let (Some(prefix), None) = (input.get(at..at + 5), excess) {
+        number += 1;
         match u32::from_be_bytes(prefix[1..].try_into().unwrap()) {
-            len if len > limit.into() => excess = Some(at),
+            len if len > limit.into() => excess = Some((at, number)),
             len => at += 5 + len as usize,
         }
     }
