@@ -11,7 +11,7 @@ use http_body_util::Full;
 use serde_json::{Value, json};
 
 use crate::Error;
-use crate::error::close_connection;
+use crate::error::connection::close_connection;
 
 const MAX_ERRORS: usize = 100;
 /// The most bytes that are kept of a field's path or of a message.

@@ -10,7 +10,7 @@ use super::body::ResponseBody;
 use super::recipient::watch_head;
 use super::reject::{build_rejection, is_rejection, keep_cors_headers};
 use crate::Error;
-use crate::error::close_connection;
+use crate::error::connection::close_connection;
 use crate::server::policy::DeferredChecks;
 use crate::server::rejection::Rejection;
 use crate::server::state::{BodyHandle, State};
