@@ -124,12 +124,8 @@ impl<T: Payload, S: Sync> axum_core::extract::FromRequestParts<S> for Query<T> {
     async fn from_request_parts(head: &mut http::request::Parts, _: &S) -> Result<Self, Problem> {
         parse::query(&head.uri).map(Self).map_err(|problem| {
             // The handler is not called, so nothing reads a body that came with the query.
-            let has_body = head.headers.contains_key(http::header::TRANSFER_ENCODING)
-                || crate::check_content_length(&head.headers, 0).is_err();
-            match has_body {
-                true => problem.leaving_body_unread(),
-                false => problem,
-            }
+            let has_body = crate::body::declared::announces_body(&head.headers);
+            problem.leaving_unread(has_body.then_some(head.version))
         })
     }
 }
@@ -168,10 +164,12 @@ fn under_layer(
     request: Request,
     source: Source,
 ) -> Result<(Request<RequestBody<Body>>, Limit), Problem> {
+    let version = request.version();
     // The responder is not needed. The extractor returns its error as a `Problem`, and any layer
     // outside it builds the rejection.
     let (_, entered) = enter(BodyWrapper::Collector, request, |request| request);
-    let request = entered.map_err(|error| Problem::unread(source, error))?;
+    let request = entered
+        .map_err(|error| Problem::failed_read(source, error).leaving_unread(Some(version)))?;
     let limit = request.body().limit();
     Ok((request, limit))
 }

@@ -69,6 +69,12 @@ pub(crate) fn has_body(headers: &HeaderMap, body: &impl Body) -> bool {
     !body.is_end_stream() || at_least(0, headers) > 0
 }
 
+/// Returns whether the headers of an HTTP/1 request say that a body follows them.
+#[cfg(all(feature = "axum", feature = "form"))]
+pub(crate) fn announces_body(headers: &HeaderMap) -> bool {
+    headers.contains_key(TRANSFER_ENCODING) || at_least(0, headers) > 0
+}
+
 /// Returns the codings that `Content-Encoding` lists, other than `identity`.
 #[allow(dead_code, reason = "only some features need it")]
 pub(crate) fn content_codings(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {

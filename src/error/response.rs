@@ -2,10 +2,10 @@
 
 use bytes::Bytes;
 use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
-use http::{Response, StatusCode};
+use http::{Response, StatusCode, Version};
 use http_body_util::Full;
 
-use super::connection::close_connection;
+use super::connection::suggest_close;
 use super::{Error, is_over_other_limit};
 
 impl Error {
@@ -28,18 +28,27 @@ impl Error {
     /// An [`Error::OverBudget`] gets a `Retry-After` header, and a 415 gets `Accept-Encoding`. The message never
     /// includes text that the client sent, or the details of an [`Error::Body`].
     ///
+    /// # The `Connection` header
+    ///
     /// The response says `Connection: close`. An error can leave part of the body unread, and an HTTP/1
     /// server then closes the connection, so the client must not send its next request on it.
     ///
-    /// HTTP/2 and HTTP/3 forbid that header. hyper removes it on HTTP/2, and the connection stays open.
-    /// If you send the response through the `h2` or `h3` crate directly, remove the header yourself.
+    /// [The server layer](crate::server::BodyLimitLayer) knows whether that is so. It removes this header, and
+    /// decides as it does for any other response. It keeps a `Connection` header that you set yourself.
+    ///
+    /// With no layer, two cases need a step from you, because this method does not know the request's version:
+    ///
+    /// - HTTP/2 and HTTP/3 forbid the header. hyper removes it, but if you send the response through the
+    ///   `h2` or `h3` crate directly, remove it yourself.
+    /// - If an HTTP/1.0 client asks for keep-alive, hyper overrides the header. To prevent that, give the
+    ///   response the request's version, with `*response.version_mut() = version`.
     pub fn to_response(&self) -> Response<Full<Bytes>> {
         let mut response = Response::new(format!("{self}\n").into());
         *response.status_mut() = self.status();
         let plain = HeaderValue::from_static("text/plain; charset=utf-8");
         response.headers_mut().insert(CONTENT_TYPE, plain);
         self.add_headers(response.headers_mut());
-        close_connection(response.headers_mut());
+        suggest_close(&mut response, Version::default());
         response
     }
 

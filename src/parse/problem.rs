@@ -6,12 +6,12 @@ use std::fmt::{self, Write};
 use bytes::Bytes;
 use http::header::{CONTENT_TYPE, HeaderValue};
 use http::request::Parts;
-use http::{Response, StatusCode};
+use http::{Response, StatusCode, Version};
 use http_body_util::Full;
 use serde_json::{Value, json};
 
 use crate::Error;
-use crate::error::connection::close_connection;
+use crate::error::connection::suggest_close;
 
 const MAX_ERRORS: usize = 100;
 /// The most bytes that are kept of a field's path or of a message.
@@ -53,8 +53,8 @@ pub struct Problem {
     status: StatusCode,
     errors: FieldErrors,
     cause: Option<Error>,
-    /// Whether part of the request's body may be unread.
-    leaves_body_unread: bool,
+    /// The request's version, if part of its body may be unread.
+    unread_in: Option<Version>,
 }
 
 impl Problem {
@@ -70,9 +70,10 @@ impl Problem {
 
     /// Creates the `application/problem+json` response to send to the client.
     ///
-    /// If the problem can leave the body unread, as an [`Error`] or a wrong `Content-Type` can, the
-    /// response says `Connection: close`. [`Error::to_response`] explains that header, and when you must
-    /// remove it. A problem with a body that was read whole, such as bad JSON, keeps the connection open.
+    /// If the problem can leave the body of an HTTP/1 request unread, as a wrong `Content-Type` can, the
+    /// response says `Connection: close`. It does not if the body was empty or was read whole, as with bad
+    /// JSON. A problem that you make with `Problem::from` has not seen the request, so it always has that
+    /// header. [`Error::to_response`] explains the header, and what the server layer does with it.
     pub fn to_response(&self) -> Response<Full<Bytes>> {
         let entry = |error: &FieldError| {
             json!({
@@ -97,8 +98,8 @@ impl Problem {
         if let Some(cause) = &self.cause {
             cause.add_headers(response.headers_mut());
         }
-        if self.leaves_body_unread {
-            close_connection(response.headers_mut());
+        if let Some(version) = self.unread_in {
+            suggest_close(&mut response, version);
         }
         response
     }
@@ -108,8 +109,9 @@ impl Problem {
     /// Pass this function to the server layer, as in
     /// `BodyLimitLayer::new(limit).on_reject(Problem::render)`. The layer's rejections then have
     /// the same format as the parsing errors of your API.
-    pub fn render(error: &Error, _request: &Parts) -> Response<Full<Bytes>> {
-        Self::from(error.repeated()).to_response()
+    pub fn render(error: &Error, request: &Parts) -> Response<Full<Bytes>> {
+        let problem = Self::failed_read(Source::Body, error.repeated());
+        problem.leaving_unread(Some(request.version)).to_response()
     }
 
     /// Creates a problem that is about the input as a whole, and not about one field.
@@ -120,24 +122,23 @@ impl Problem {
     }
 
     /// Creates a problem for a body that could not be read.
-    pub(crate) fn unread(source: Source, cause: Error) -> Self {
+    pub(crate) fn failed_read(source: Source, cause: Error) -> Self {
         let problem = Self::whole(cause.status(), source, &cause);
-        Self {
-            cause: Some(cause),
-            ..problem.leaving_body_unread()
-        }
+        let cause = Some(cause);
+        Self { cause, ..problem }
     }
 
-    /// Marks a problem that was found before the end of the request's body.
-    pub(crate) fn leaving_body_unread(mut self) -> Self {
-        self.leaves_body_unread = true;
+    /// Marks a problem that was found before the end of the request's body. `version` is that of the
+    /// request, or `None` if it has no body.
+    pub(crate) fn leaving_unread(mut self, version: Option<Version>) -> Self {
+        self.unread_in = version;
         self
     }
 }
 
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
-        Self::unread(Source::Body, error)
+        Self::failed_read(Source::Body, error).leaving_unread(Some(Version::default()))
     }
 }
 
@@ -270,7 +271,7 @@ impl FieldErrors {
             status,
             errors: self,
             cause: None,
-            leaves_body_unread: false,
+            unread_in: None,
         }
     }
 }

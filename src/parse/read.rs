@@ -57,13 +57,16 @@ impl Content {
         B::Error: Into<BoxError>,
     {
         let source = format.source;
-        let unread = |error: Error| Problem::unread(source, error);
+        let body = request.body();
+        let is_empty = body.is_end_stream() || body.size_hint().exact() == Some(0);
+        let version = request.version();
+        let unread =
+            |error: Error| Problem::failed_read(source, error).leaving_unread(Some(version));
         let (head, body) = LimitedBody::from_request(request, limit)
             .map_err(|error| unread(error.into()))?
             .into_parts();
-        let legacy_charset: Option<String> =
-            check_content_type(&head.headers, format).map_err(Problem::leaving_body_unread)?;
-        let is_empty = body.is_end_stream() || body.size_hint().exact() == Some(0);
+        let legacy_charset: Option<String> = check_content_type(&head.headers, format)
+            .map_err(|problem| problem.leaving_unread((!is_empty).then_some(version)))?;
         if !is_empty && content_codings(&head.headers).next().is_some() {
             return Err(unread(Undecoded::NotAccepted.error()));
         }

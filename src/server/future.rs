@@ -11,6 +11,7 @@ use super::entry::enter_late;
 use super::response::body::ResponseBody;
 use super::response::responder::Responder;
 use crate::Error;
+use crate::error::connection::withdraw_suggestion;
 
 pin_project_lite::pin_project! {
     /// The response future of [`BodyLimit`](crate::server::BodyLimit).
@@ -57,7 +58,11 @@ where
         let handler = this.handler.as_mut().as_pin_mut();
         let Some(responder) = this.responder else {
             let output = ready!(handler.expect("polled after it completed").poll(cx));
-            return Poll::Ready(output.map(|response| response.map(ResponseBody::new)));
+            return Poll::Ready(output.map(|mut response| {
+                // With no body, nothing can be left unread.
+                withdraw_suggestion(&mut response);
+                response.map(ResponseBody::new)
+            }));
         };
         let output = match handler.map(|handler| handler.poll(cx)) {
             Some(Poll::Ready(output)) => Some(output),

@@ -2,6 +2,7 @@
 
 mod cloned_heads;
 mod connections;
+mod connections_under_layer;
 mod extractors;
 mod fields;
 mod form;

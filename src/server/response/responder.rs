@@ -10,7 +10,7 @@ use super::body::ResponseBody;
 use super::recipient::watch_head;
 use super::reject::{build_rejection, is_rejection, keep_cors_headers};
 use crate::Error;
-use crate::error::connection::close_connection;
+use crate::error::connection::{close, withdraw_suggestion};
 use crate::server::policy::DeferredChecks;
 use crate::server::rejection::Rejection;
 use crate::server::state::{BodyHandle, State};
@@ -78,14 +78,15 @@ impl Responder {
     }
 
     /// Does the work that only the outermost layer does. It reports the response to the shared
-    /// state, adds `Connection: close` if that is needed, and lets the response's body follow a
+    /// state, decides on `Connection: close`, and lets the response's body follow a
     /// request that is not over.
     fn end_request<B>(&mut self, response: &mut Response<ResponseBody<B>>, is_rejection: bool) {
         self.ends_request = false;
         let error = response.extensions().get().map(Rejection::error);
         let responded = self.state.responded(response.status(), error);
+        withdraw_suggestion(response);
         if responded.closes_connection {
-            close_connection(response.headers_mut());
+            close(response, self.state.head().version);
         }
         if !responded.is_settled {
             if self.state.head().expects_continue {
@@ -123,6 +124,7 @@ fn replace_with_rejection<B>(
         }
     };
     // The outermost layer decides on this header, because it depends on the real connection.
+    withdraw_suggestion(&mut rejection);
     rejection.headers_mut().remove(CONNECTION);
     rejection
 }

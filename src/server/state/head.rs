@@ -25,6 +25,7 @@ pub(crate) struct Head {
     /// The size that the request announces, or zero if it announces none. It is the larger of
     /// `Content-Length` and the lower bound of the body's size hint.
     pub(crate) declared: u64,
+    pub(crate) version: Version,
     pub(super) transport: Transport,
     pub(super) is_connect: bool,
     pub(crate) is_chunked: bool,
@@ -58,6 +59,7 @@ impl Head {
     pub(crate) fn of(request: &Parts, body: &impl Body) -> Self {
         let mut head = Self {
             declared: hinted_size(body),
+            version: request.version,
             transport: match request.version {
                 Version::HTTP_2 | Version::HTTP_3 => Transport::Multiplexed,
                 _ => Transport::Http1,
