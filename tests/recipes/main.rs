@@ -12,6 +12,7 @@ mod hyper_service;
 mod prefix;
 mod proxy;
 mod readme;
+mod relay;
 mod responses;
 #[path = "../support/mod.rs"]
 mod support;
