@@ -54,11 +54,24 @@ impl Check for Lines {
         let end = self.skip_lines(offset, bytes);
         // Counting the skipped lines in one pass is much faster than stopping at each of them.
         let skipped = &bytes[..self.line.start.saturating_sub(offset) as usize];
-        self.line.number += memchr::memchr_iter(b'\n', skipped).count() as u64;
+        self.line.number += count_line_feeds(skipped);
         self.line.reach(end)
     }
 
     fn end(&self, len: u64) -> Result<(), Error> {
         self.line.reach(len).map_err(|stop| stop.error)
     }
+}
+
+/// Counts in blocks whose totals fit in a byte, so that the compiler can keep many totals in one vector
+/// register. That is faster than memchr's `count`.
+fn count_line_feeds(bytes: &[u8]) -> u64 {
+    let count = |block: &[u8]| {
+        block
+            .iter()
+            .fold(0_u8, |sum, &byte| sum.wrapping_add(u8::from(byte == b'\n')))
+    };
+    let blocks = bytes.chunks_exact(224);
+    let last: u64 = count(blocks.remainder()).into();
+    blocks.map(|block| u64::from(count(block))).sum::<u64>() + last
 }
