@@ -23,7 +23,6 @@ pub mod early_responses {}
 pub mod migration {}
 /// [three ways]: self::recipes#three-ways-to-make-the-layer
 /// [early responses]: self::early_responses
-/// [worse]: self::early_responses#where-the-layer-is-worse-than-no-layer
 /// [slow headers]: self::recipes#slow-headers
 /// [JSON API]: self::recipes#a-json-api
 /// [proxy]: self::recipes#a-proxy-or-raw-uploads

@@ -24,9 +24,13 @@
 //! [`Corrupt::Invalid`](crate::Corrupt::Invalid). Brotli data does not say that it needs one, so it either
 //! fails in that way or gives the wrong bytes. Use a `LimitedReader` around the codec's own decoder instead.
 //!
-//! Everything here reads its input to the end, and rejects other data after the compressed stream. If you
-//! need that other data, as you do in a git pack, put a `LimitedReader` around a decoder from flate2's
-//! `bufread` module. Such a decoder leaves the bytes after the stream unread.
+//! Everything here reads its input to the end, so it reads every gzip member. Other data after the compressed
+//! stream is an error, except that [`DecodedReader`] and [`decompress`] accept zeros after gzip data, and
+//! [`Decoding::lenient`] accepts padding after a body.
+//!
+//! If you need exactly one gzip member, or the data after the stream as in a git pack, put a `LimitedReader`
+//! around a decoder from flate2's `bufread` module. Its `GzDecoder` and `ZlibDecoder` stop after one stream,
+//! and leave the bytes after it unread.
 //!
 //! ```
 //! use std::io::{self, BufRead, Read};

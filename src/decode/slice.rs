@@ -41,7 +41,7 @@ const SPARE: u64 = 320;
 /// # Errors
 ///
 /// Returns [`Error::TooLarge`] with [`Cap::Decoded`] if the output is over the limit. Returns
-/// [`Error::Corrupt`] if the input is empty, truncated, damaged or followed by other data. Returns
+/// [`Error::Corrupt`] if the input is empty, truncated, damaged or followed by data other than gzip's padding. Returns
 /// [`Error::OutOfMemory`] if zstd's window cannot be allocated, or the result cannot grow. It returns no
 /// other variant, but a `match` still needs a `_` arm for them.
 ///

@@ -12,6 +12,9 @@ use super::{Error, causes};
 /// Many callers treat `UnexpectedEof` as a normal end, so that kind is kept only if the wrapped body's
 /// error is itself that `io::Error`. If it is inside another library's error, as it is when hyper
 /// reports a truncated body, the kind is `Other`.
+///
+/// reqwest's timeout has no `io::Error` inside it, so its kind is `Other` too. To recognise it, call
+/// [`Error::downcast`] and then reqwest's `is_timeout`.
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         let kind = match error {

@@ -14,7 +14,7 @@ use super::client::Body;
 /// Returns `error`, which the headers of `response` have caused, unless its body turns out to be empty.
 ///
 /// The response to HEAD has the headers of a body that is not there. On HTTP/1, an exact size hint is true.
-/// But middleware that wraps the body in a stream loses the hint, and before hyper 1.13.1, the hint on
+/// But middleware that wraps the body in a stream loses the hint, and before hyper 1.13.0, the hint on
 /// HTTP/2 is the `Content-Length`. reqwest's wrappers can hide that such a body has already ended, so only
 /// a poll shows it.
 pub(super) fn fail_unless_empty<E>(response: &mut http::Response<Body>, error: E) -> Result<(), E> {

@@ -47,7 +47,8 @@ pub trait ResponseExt: sealed::Sealed {
     ///
     /// A body of exactly `limit` bytes is accepted. If the `Content-Length` is over the limit, this
     /// fails at once, without waiting for the body. A 304 and the response to a HEAD request have no
-    /// body, so they give empty bytes whatever their `Content-Length` says.
+    /// body, so they give empty bytes whatever their `Content-Length` says. Before hyper 1.13.0 there is
+    /// [one exception](crate::manual::protection#hyper-versions), for HEAD on HTTP/2.
     ///
     /// It holds at most the limit plus two frames in memory, however the server splits the body.
     /// (A frame is one piece of the body as it arrives.) Dropping the future drops the response and

@@ -369,7 +369,7 @@ async fn a_full_prefix_of_a_stalled_download_is_returned() {
     assert_eq!(prefix.unwrap().bytes(), "abc");
 }
 
-/// As the HTTP/2 response to HEAD does before hyper 1.13.1. `.ci/release` tries the real thing.
+/// As the HTTP/2 response to HEAD does before hyper 1.13.0. `.ci/release` tries the real thing.
 #[test]
 fn a_body_that_only_hints_at_a_size_is_not_refused() {
     let response = |steps: Vec<Step>| {

@@ -13,8 +13,10 @@ use crate::{BodyTooLarge, Cap, Corrupt, Error, Limit};
 /// The largest window that RFC 7932 allows. The "large window" extension goes up to 1 GiB.
 const MAX_WINDOW: Limit = Limit::mib(16);
 
-/// `StandardAlloc` aborts if memory runs out. Safe Rust has no allocation that can fail and also leaves its
-/// pages untouched, and zeroing them would let five bytes that claim a large block take a whole window.
+/// `StandardAlloc` aborts if memory runs out. An allocator that can fail would have to zero each window in
+/// safe Rust, whereas this one leaves new pages from the kernel untouched. That is a saving and no guarantee,
+/// because glibc zeroes memory that it reuses. Five bytes that claim a large block can therefore make a whole
+/// window resident, which is at most twice the limit.
 type State = BrotliState<StandardAlloc, StandardAlloc, StandardAlloc>;
 
 pub(super) struct Brotli {
@@ -38,7 +40,7 @@ impl Brotli {
     }
 
     /// Rewrites the stream's first byte, so that it asks for no larger a window than `limit` bytes of
-    /// output can use.
+    /// output can use. The decoder has no setting for that.
     ///
     /// The decoder can fill the whole window before it gives any output. Until the output is within
     /// 16 bytes of the window's size, that size has no effect on it (RFC 7932 §9.1).

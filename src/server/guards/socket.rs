@@ -174,6 +174,8 @@ impl<T: AsyncRead + AsyncWrite + Unpin + Send + 'static> AsyncWrite for LingerSo
     }
 }
 
+// Lingering in `poll_shutdown` would not do. hyper does not call that after an error, a tunnel goes on
+// reading after it, and a graceful shutdown would have to wait for every idle client.
 impl<T: AsyncRead + AsyncWrite + Unpin + Send + 'static> Drop for LingerSocket<T> {
     fn drop(&mut self) {
         let socket = self.socket.take().filter(|_| !self.has_failed);

@@ -35,9 +35,17 @@ macro_rules! recipes {
     )*};
 }
 
-recipes!(among by_plan early form routes);
+recipes!(among by_plan form routes);
 #[cfg(feature = "json")]
 recipes!(json);
+
+/// An app whose `new` layer is outside the one that decodes, as "Nesting" in the layer's rustdoc describes.
+fn outside_decoding() -> Router {
+    Router::new()
+        .route("/events", axum::routing::post(|_: Bytes| async {}))
+        .layer(protect(Limit::mib(4)).decode(Decoding::new([Coding::Gzip], Limit::mib(32))))
+        .layer(BodyLimitLayer::new(Limit::mib(4)))
+}
 
 /// Checks that the request for `limit` is accepted and the one for `limit + 1` is not, on real connections.
 async fn assert_limit(
@@ -95,7 +103,7 @@ async fn each_route_has_its_own_limit() {
 
 #[tokio::test]
 async fn a_layer_outside_the_one_that_decodes_leaves_the_decompressed_limit_alone() {
-    let address = serve_axum(early::router()).await;
+    let address = serve_axum(outside_decoding()).await;
     assert_limit(address, 4 * MIB, |len| upload("/events", len, true)).await;
     assert_limit(address, 32 * MIB, |len| gzipped("/events", len)).await;
 }
@@ -103,7 +111,7 @@ async fn a_layer_outside_the_one_that_decodes_leaves_the_decompressed_limit_alon
 #[tokio::test]
 async fn both_ways_to_reject_early_do_not_call_the_handler() {
     // axum's response to a GET here is a 405, and it never reads the body.
-    for (app, limit) in [(routes::router(), MIB), (early::router(), 4 * MIB)] {
+    for (app, limit) in [(routes::router(), MIB), (outside_decoding(), 4 * MIB)] {
         for coding in ["identity", "gzip"] {
             for (len, status) in [(limit, 405), (limit + 1, 413)] {
                 let mut request =
