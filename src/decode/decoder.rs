@@ -8,7 +8,7 @@ use http_body::Frame;
 use super::codec::Progress;
 use super::coding::Codings;
 use super::origin::{MIN_BUFFER, Origin};
-use super::stream::Stream;
+use super::stepper::Stepper;
 use super::{Coding, ContentEncoding, Decoding};
 use crate::body::PolledFrame;
 use crate::meter::Meter;
@@ -101,7 +101,7 @@ impl Decoder {
 /// Connects the decoding step to a body that is compressed.
 #[derive(Debug)]
 struct Frames {
-    stream: Stream,
+    stepper: Stepper,
     input: Bytes,
     /// Zeroed space that frames are split from. It is used again once they have been dropped.
     output: BytesMut,
@@ -114,7 +114,7 @@ struct Frames {
 impl Frames {
     fn new(coding: Coding, declared: u64) -> Self {
         Self {
-            stream: Stream::new(Some(coding), Origin::Body, declared),
+            stepper: Stepper::new(Some(coding), Origin::Body, declared),
             input: Bytes::new(),
             output: BytesMut::new(),
             history: None,
@@ -129,12 +129,12 @@ impl Frames {
     /// result is the largest limit that the codec can still serve.
     #[cfg(any(feature = "tower", feature = "hyper"))]
     fn change_limit(&mut self, limit: Limit, decoded: u64) -> Limit {
-        match (self.stream.reach(), &mut self.history) {
+        match (self.stepper.reach(), &mut self.history) {
             (None, history) => *history = Some(Vec::new()),
             (Some(reach), Some(history)) if limit > reach => {
                 history.extend_from_slice(&self.input);
                 self.input = std::mem::take(history).into();
-                self.stream.restart();
+                self.stepper.restart();
                 self.repeated = decoded;
             }
             (Some(reach), _) => return limit.min(reach),
@@ -152,8 +152,8 @@ impl Frames {
     ) -> PolledFrame {
         decoding.limit = meter.limit();
         loop {
-            ready!(self.stream.poll_turn(cx));
-            if self.stream.can_step(&self.input) {
+            ready!(self.stepper.poll_turn(cx));
+            if self.stepper.can_step(&self.input) {
                 match self.step(meter.used(), &decoding)? {
                     data if data.is_empty() => continue,
                     data => return Poll::Ready(Some(Ok(Frame::data(data)))),
@@ -165,7 +165,7 @@ impl Frames {
                 Some(Ok(data)) => self.input = data,
                 // After trailers or the end, no more data can come.
                 last => {
-                    self.stream.end(&decoding)?;
+                    self.stepper.end(&decoding)?;
                     return Poll::Ready(last.and_then(Result::err).map(Ok));
                 }
             }
@@ -177,9 +177,9 @@ impl Frames {
             self.renew_output(Origin::Body.buffer_size(decoded));
         }
         let Progress { read, written } =
-            self.stream.step(&self.input, &mut self.output, decoding)?;
+            self.stepper.step(&self.input, &mut self.output, decoding)?;
 
-        let may_restart = self.stream.reach() != Some(Limit::UNLIMITED);
+        let may_restart = self.stepper.reach() != Some(Limit::UNLIMITED);
         self.history
             .take_if(|kept| !may_restart || kept.len() + read > MAX_HISTORY);
         if let Some(history) = &mut self.history {

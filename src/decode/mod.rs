@@ -59,7 +59,7 @@ mod reader;
 mod reading;
 mod signature;
 mod slice;
-mod stream;
+mod stepper;
 
 pub use body::DecodedBody;
 pub use coding::Coding;

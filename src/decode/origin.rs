@@ -14,8 +14,8 @@ pub(super) enum Origin {
 }
 
 impl Origin {
-    /// A file with the default limit on its zstd window. The zstd program has the same default.
-    pub(super) const FILE: Self = Self::File {
+    /// A file or a slice with the default limit on its zstd window. The zstd program has the same default.
+    pub(super) const FILE_OR_SLICE: Self = Self::File {
         max_window: Limit::mib(128),
     };
 

@@ -5,9 +5,9 @@ use std::{fmt, io};
 
 use super::origin::Origin;
 use super::signature::{self, Detected};
-use super::stream::Stream;
+use super::stepper::Stepper;
 use super::{Coding, Decoding};
-use crate::io::reader::{consume, show};
+use crate::io::reader::{consume, part_within_limit};
 use crate::meter::Meter;
 use crate::{Cap, Error, Limit};
 
@@ -34,7 +34,7 @@ pub(super) struct Reading {
 enum State {
     /// The coding is still to be chosen from the first bytes.
     Detecting(Origin),
-    Decoding(Stream),
+    Decoding(Stepper),
     Ended,
     Failed(Error),
     /// The caller asked to detect this coding, which has no signature.
@@ -43,15 +43,15 @@ enum State {
 
 impl Reading {
     pub(super) fn new(coding: Coding, limit: Limit) -> Self {
-        let stream = Stream::new(Some(coding), Origin::FILE, 0);
-        Self::start(State::Decoding(stream), Decoding::new([coding], limit))
+        let stepper = Stepper::new(Some(coding), Origin::FILE_OR_SLICE, 0);
+        Self::start(State::Decoding(stepper), Decoding::new([coding], limit))
     }
 
     /// Detects one of the codings in `decoding`, and passes any other input through.
     pub(super) fn detect(decoding: Decoding) -> Self {
         let state = match decoding.codings().find(|&it| !signature::exists(it)) {
             Some(listed) => State::Undetectable(listed),
-            None => State::Detecting(Origin::FILE),
+            None => State::Detecting(Origin::FILE_OR_SLICE),
         };
         Self::start(state, decoding)
     }
@@ -68,7 +68,8 @@ impl Reading {
     }
 
     pub(super) fn set_max_window(&mut self, max_window: Limit) {
-        if let State::Detecting(origin) | State::Decoding(Stream { origin, .. }) = &mut self.state {
+        if let State::Detecting(origin) | State::Decoding(Stepper { origin, .. }) = &mut self.state
+        {
             *origin = Origin::File { max_window };
         }
     }
@@ -104,7 +105,7 @@ impl Reading {
     /// The decoded bytes that are waiting to be consumed, as far as the limit.
     #[inline]
     pub(super) fn buffered(&mut self) -> io::Result<&[u8]> {
-        show(&mut self.meter, self.output.data())
+        part_within_limit(&mut self.meter, self.output.data())
     }
 
     /// Moves bytes that are [`buffered`](Self::buffered) into `buf`.
@@ -134,13 +135,13 @@ impl Reading {
                 Detected::TooShort if !self.is_input_over => continue,
                 Detected::TooShort | Detected::Nothing => None,
             };
-            self.state = State::Decoding(Stream::new(coding, origin, 0));
+            self.state = State::Decoding(Stepper::new(coding, origin, 0));
         }
-        while let State::Decoding(stream) = &mut self.state {
-            ready!(stream.poll_turn(cx));
-            if !stream.can_step(self.input.data()) {
+        while let State::Decoding(stepper) = &mut self.state {
+            ready!(stepper.poll_turn(cx));
+            if !stepper.can_step(self.input.data()) {
                 if self.is_input_over {
-                    let ended = stream.end(&self.decoding);
+                    let ended = stepper.end(&self.decoding);
                     self.state = ended.map_or_else(State::Failed, |()| State::Ended);
                     break;
                 }
@@ -149,14 +150,16 @@ impl Reading {
             }
 
             // Only our own buffer has a place for the byte past the limit.
-            let size = stream.origin.buffer_size(self.meter.used());
-            let fit = self.meter.fit(direct.len().min(stream.origin.max_output()));
+            let size = stepper.origin.buffer_size(self.meter.used());
+            let fit = self
+                .meter
+                .fit(direct.len().min(stepper.origin.max_output()));
             let is_direct = fit > 0 && direct.len() >= size.min(LARGE_READ);
             let space = match is_direct {
                 true => &mut direct[..fit],
                 false => self.output.space(self.meter.fit(size - 1) + 1),
             };
-            let written = match stream.step(self.input.data(), space, &self.decoding) {
+            let written = match stepper.step(self.input.data(), space, &self.decoding) {
                 Ok(progress) => {
                     self.input.consume(progress.read);
                     progress.written

@@ -1,7 +1,7 @@
 //! Decompresses a slice into a `Vec`.
 
 use super::origin::{MIN_BUFFER, Origin};
-use super::stream::Stream;
+use super::stepper::Stepper;
 use super::{Coding, Decoding, codec};
 use crate::meter::Meter;
 use crate::{Cap, Error, Limit};
@@ -71,7 +71,7 @@ pub fn decompress(
 ) -> Result<Vec<u8>, Error> {
     let decoding = Decoding::new([coding], limit);
     let mut meter = Meter::new(decoding.limit, Cap::Decoded);
-    let mut stream = Stream::new(Some(coding), Origin::FILE, 0);
+    let mut stepper = Stepper::new(Some(coding), Origin::FILE_OR_SLICE, 0);
 
     let times_input = |ratio: u64| (input.len() as u64).saturating_mul(ratio);
     let expected = codec::stated_size(coding, input).unwrap_or(times_input(USUAL_RATIO));
@@ -80,16 +80,16 @@ pub fn decompress(
     let mut output = vec![0; (expected.min(trusted).min(meter.remaining()) + SPARE) as usize];
     let mut len: usize = 0;
 
-    while stream.can_step(input) {
+    while stepper.can_step(input) {
         if len == output.len() {
             grow(&mut output, expected, meter.remaining())?;
         }
-        let progress = stream.step(input, &mut output[len..], &decoding)?;
+        let progress = stepper.step(input, &mut output[len..], &decoding)?;
         meter.count(progress.written)?;
         input = &input[progress.read..];
         len += progress.written;
     }
-    stream.end(&decoding)?;
+    stepper.end(&decoding)?;
 
     output.truncate(len);
     if output.capacity() - len > len.max(MIN_BUFFER) {
@@ -100,7 +100,10 @@ pub fn decompress(
 
 /// Adds zeroed space to `output`, which is full of data. The limit allows `remaining` more bytes.
 fn grow(output: &mut Vec<u8>, expected: u64, remaining: u64) -> Result<(), Error> {
-    let (len, step) = (output.len() as u64, Origin::FILE.max_output() as u64);
+    let (len, step) = (
+        output.len() as u64,
+        Origin::FILE_OR_SLICE.max_output() as u64,
+    );
     if output.len() == output.capacity() {
         // The capacity doubles, unless the expected size or the limit comes first.
         let until_expected = expected.checked_sub(len).unwrap_or(u64::MAX);

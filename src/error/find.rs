@@ -69,15 +69,15 @@ limit_errors!(
 /// inside it, and a report that lists the sources does not print that message twice.
 #[derive(Debug, thiserror::Error)]
 #[error("the body failed a check of the body-limit crate")]
-pub(crate) struct Carrier(pub(crate) Error);
+pub(crate) struct FindableSource(pub(crate) Error);
 
 /// Iterates over `error`, its cause, the cause of that, and so on.
 pub(super) fn causes<'a>(
     error: &'a (dyn StdError + 'static),
 ) -> impl Iterator<Item = &'a (dyn StdError + 'static)> {
     iter::successors(Some(error), |&error| {
-        if let Some(Carrier(carried)) = error.downcast_ref() {
-            return Some(carried as _);
+        if let Some(FindableSource(ours)) = error.downcast_ref() {
+            return Some(ours as _);
         }
         match error.downcast_ref::<io::Error>() {
             // `io::Error::source` would skip the error that the `io::Error` holds.

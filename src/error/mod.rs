@@ -15,7 +15,7 @@ use http_body_util::LengthLimitError;
 use self::find::causes;
 use self::io::io_kind;
 #[allow(unused_imports, reason = "only some features need it")]
-pub(crate) use find::Carrier;
+pub(crate) use find::FindableSource;
 pub use limit_errors::{
     BadMultipart, Corrupt, OverBudget, TooManyParts, TooManyValues, TooSlow, UnsupportedEncoding,
 };

@@ -146,7 +146,7 @@ impl<R: BufRead> BufRead for LimitedReader<R> {
     #[inline]
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         self.meter.check()?;
-        show(&mut self.meter, self.inner.fill_buf()?)
+        part_within_limit(&mut self.meter, self.inner.fill_buf()?)
     }
 
     #[inline]
@@ -206,7 +206,10 @@ macro_rules! async_buf_read {
             ) -> Poll<io::Result<&[u8]>> {
                 let this = self.project();
                 this.meter.check()?;
-                Poll::Ready(show(this.meter, ready!(this.inner.poll_fill_buf(cx))?))
+                Poll::Ready(part_within_limit(
+                    this.meter,
+                    ready!(this.inner.poll_fill_buf(cx))?,
+                ))
             }
 
             #[inline]
@@ -267,14 +270,17 @@ fn poll_near_limit(
 /// Returns the part of the source's buffer that is within the limit, for `fill_buf`. It fails if
 /// the buffer has data and none of it fits.
 #[inline]
-pub(crate) fn show<'a>(meter: &mut Meter, available: &'a [u8]) -> io::Result<&'a [u8]> {
+pub(crate) fn part_within_limit<'a>(
+    meter: &mut Meter,
+    available: &'a [u8],
+) -> io::Result<&'a [u8]> {
     match meter.fit(available.len()) {
         0 if !available.is_empty() => Err(meter.exceed().into()),
         fit => Ok(&available[..fit]),
     }
 }
 
-/// Counts `amount` bytes as consumed, but no more than [`show`] can have returned. Returns the
+/// Counts `amount` bytes as consumed, but no more than [`part_within_limit`] can have returned. Returns the
 /// number counted.
 #[inline]
 pub(crate) fn consume(meter: &mut Meter, amount: usize) -> usize {

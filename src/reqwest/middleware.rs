@@ -14,7 +14,7 @@ use super::bodies::{refuse_data, take_decoded};
 use super::chain::{self, Middleware, Next};
 use super::client::{Body, Request, Response, Url};
 use crate::body::PolledFrame;
-use crate::error::Carrier;
+use crate::error::FindableSource;
 use crate::{Error, Limit};
 #[cfg(feature = "__decode")]
 use crate::{body::encoded::is_encoded, decode::Decoding, error::Undecoded};
@@ -274,7 +274,7 @@ fn send_error(error: Error, url: Url) -> chain::Error {
 #[error("rejected the response from {url}: {}", source.0)]
 struct Rejected {
     url: String,
-    source: Carrier,
+    source: FindableSource,
 }
 
 impl Rejected {
@@ -283,7 +283,7 @@ impl Rejected {
         let _ = (url.set_username(""), url.set_password(None));
         url.set_query(None);
         url.set_fragment(None);
-        let (url, source) = (url.into(), Carrier(error));
+        let (url, source) = (url.into(), FindableSource(error));
         Self { url, source }
     }
 }

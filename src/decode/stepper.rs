@@ -15,7 +15,7 @@ const STEP_COST: usize = 1024;
 const WORK_PER_YIELD: usize = 256 * 1024;
 
 #[derive(Debug)]
-pub(super) struct Stream {
+pub(super) struct Stepper {
     /// This is `None` for input that is not compressed.
     coding: Option<Coding>,
     pub(super) origin: Origin,
@@ -32,7 +32,7 @@ pub(super) struct Stream {
     work: usize,
 }
 
-impl Stream {
+impl Stepper {
     pub(super) fn new(coding: Option<Coding>, origin: Origin, declared: u64) -> Self {
         Self {
             coding,
