@@ -45,7 +45,8 @@ impl OverBudget {
 }
 
 /// The error for a body whose `Content-Encoding` is not accepted, or names more than one coding. It is also
-/// the error for a compressed body that would otherwise be taken for an uncompressed one, or for a whole one.
+/// the error for a body that is still compressed when its records are checked, and for a 206 that has only
+/// a part of a compressed body.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub struct UnsupportedEncoding {
     /// The box keeps `Error` small, which matters because every read returns a `Result` that has

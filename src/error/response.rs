@@ -33,15 +33,16 @@ impl Error {
     /// The response says `Connection: close`. An error can leave part of the body unread, and an HTTP/1
     /// server then closes the connection, so the client must not send its next request on it.
     ///
-    /// [The server layer](crate::server::BodyLimitLayer) knows whether that is so. It removes this header, and
-    /// decides as it does for any other response. It keeps a `Connection` header that you set yourself.
+    /// Under [the server layer](crate::server::BodyLimitLayer), the header stays only if the layer has rejected
+    /// the request or the upload [may be unfinished](crate::manual::protection#a-response-can-say-connection-close).
+    /// The layer does not remove a `Connection: close` that you set yourself.
     ///
     /// With no layer, two cases need a step from you, because this method does not know the request's version:
     ///
     /// - HTTP/2 and HTTP/3 forbid the header. hyper removes it, but if you send the response through the
     ///   `h2` or `h3` crate directly, remove it yourself.
-    /// - If an HTTP/1.0 client asks for keep-alive, hyper overrides the header. To prevent that, give the
-    ///   response the request's version, with `*response.version_mut() = version`.
+    /// - If an HTTP/1.0 client asks for keep-alive, hyper adds `keep-alive` to this header or replaces it, as
+    ///   it does with one of your own. To prevent that, set `*response.version_mut()` to the request's version.
     pub fn to_response(&self) -> Response<Full<Bytes>> {
         let mut response = Response::new(format!("{self}\n").into());
         *response.status_mut() = self.status();

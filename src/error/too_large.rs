@@ -114,11 +114,12 @@ impl BodyTooLarge {
     /// Returns the number of the line, event, gRPC message or multipart part that was too large, counted
     /// from 1. Returns `None` for every other limit.
     ///
-    /// - Lines are numbered as in an editor, so blank lines count.
-    /// - A block of comments counts as an event, but a spare blank line between events does not.
-    /// - The parts of a form are numbered together, whether they are fields or files.
+    /// - Each LF or CRLF ends a line, so blank lines count.
+    /// - Comments that are followed by a blank line count as one event. Extra blank lines do not count.
+    /// - The parts of a form are numbered together, whether they are fields or files. A part has its
+    ///   number if either its headers or its data are too large.
     ///
-    /// The error's message gives the number too. `==` ignores it.
+    /// The error's message gives the number too. Two errors that differ only in this number are equal.
     ///
     /// ```
     /// # #[cfg(feature = "records")] {

@@ -161,7 +161,8 @@ pub trait ResponseExt: sealed::Sealed {
     /// Returns [`Error::TooLarge`] if the `Content-Length` is over a limit. Returns
     /// [`Error::UnsupportedEncoding`] if `Content-Encoding` names a coding that `decoding` does not
     /// accept, or names more than one. A 206 that holds only a part of a compressed body gives that
-    /// error too, so send `Accept-Encoding: identity` with a `Range`.
+    /// error too, so send `Accept-Encoding: identity` with a `Range`. If the server compresses it anyway,
+    /// read that part without decompressing it.
     ///
     /// Other failures come when you read the body. [`bytes_limited`](Self::bytes_limited),
     /// [`text_limited`](Self::text_limited) and [`buffer`](Self::buffer) return them as [`Error::TooLarge`]

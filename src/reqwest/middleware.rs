@@ -21,10 +21,9 @@ use crate::{body::encoded::is_encoded, decode::Decoding, error::Undecoded};
 
 /// Middleware for reqwest-middleware that limits every response of a client.
 ///
-/// By default, `send` returns once the whole body is in memory, within the bound of
-/// [`buffer`](super::ResponseExt::buffer). A plain `text` can then take twice the limit, or five times on
-/// invalid bytes. A response keeps its status, URL, version, headers, extensions and trailers.
-/// The middleware does not limit time, so set one of reqwest's timeouts.
+/// By default, `send` waits until the body has arrived or failed, so set one of reqwest's timeouts. That
+/// takes the memory that [`buffer`](super::ResponseExt::buffer) does. Calling `text` can raise it to twice the
+/// limit, or five times on invalid bytes. A response keeps its status, URL, version, headers, extensions and trailers.
 ///
 /// ```no_run
 #[doc = middleware_imports!()]
@@ -41,28 +40,29 @@ use crate::{body::encoded::is_encoded, decode::Decoding, error::Undecoded};
 /// # Ok(()) }
 /// ```
 ///
-/// A request's own settings work only on a client that has this middleware. `build` followed by `execute`
-/// silently drops them, so use `execute_with_extensions`.
+/// `RequestBuilder::build` and `execute` silently drop those settings. Pass the builder's `extensions()` to
+/// `execute_with_extensions` instead.
 ///
 /// # Errors
 ///
-/// | The response | Its body's failure comes from |
+/// | The response | Where you get the error |
 /// |---|---|
-/// | Is not a 2xx | Reading the body |
-/// | Is a 2xx that breaks a limit or cannot be decompressed | `send` |
-/// | Is a 2xx that is truncated or times out | `send`, or reading the body if the method is not idempotent, as with POST |
-/// | Is a 204 or a 304 with data, or responds to HEAD | Reading the body |
+/// | A 2xx that breaks a limit or cannot be decompressed | `send` |
+/// | A 2xx that is truncated or times out | `send` |
+/// | The same, if the method is not idempotent, as with POST | Reading the body |
+/// | Any other status | Reading the body |
+/// | Data after a 204 or a 304, or too much after HEAD | Reading the body |
 ///
-/// [`Error::find`] finds a limit error in either place. From `send`, its message names the URL, without the
-/// query, the fragment or the credentials. reqwest's own errors keep their `is_timeout()`.
+/// [`Error::find`] finds a limit error in either place. From `send`, its message has the URL without the query,
+/// fragment or credentials. A truncated body gives `is_body()` from `send`, and `is_decode()` from a read.
 ///
 /// # With other middleware
 ///
-/// Add this middleware last, because later middleware gets the body before any limit. An HTTP cache must
-/// therefore come earlier, where it may turn our error into a string that `find` cannot see.
+/// Add this middleware last, because later middleware gets the body before any limit. That includes an HTTP
+/// cache. Some caches turn errors into strings, and `find` then returns `None`.
 ///
-/// reqwest-retry then retries the same statuses as before, and also a timeout from `send`, but never a limit
-/// error. The strategy below retries a truncated body too. Use reqwest-retry 0.9 with reqwest 0.13, and 0.8 with 0.12.
+/// reqwest-retry retries the statuses that it would without this middleware, and a timeout from `send`, but never a
+/// limit error. The strategy below retries a truncated body too. Use reqwest-retry 0.9 with reqwest 0.13, and 0.8 with 0.12.
 ///
 /// ```
 #[doc = middleware_imports!()]
@@ -121,9 +121,9 @@ impl BodyLimitMiddleware {
     /// Makes `send` return as soon as the headers have arrived. Use this for large downloads and event streams.
     ///
     /// `send` then fails only for what a 2xx's headers show, such as a `Content-Length` over the limit. Other
-    /// failures come when you read the body, and a truncated body gives `is_decode()`, not `is_body()`.
+    /// failures come when you read the body, so a truncated body gives `is_decode()`, not `is_body()`.
     ///
-    /// Read with `chunk` or `bytes_stream`. [`limit`](super::ResponseExt::limit) says why not with `bytes` or `text`.
+    /// Read with `chunk` or `bytes_stream`. `bytes` and `text` can take many times the limit in memory.
     pub const fn streaming(mut self) -> Self {
         self.is_streaming = true;
         self
@@ -135,8 +135,8 @@ impl BodyLimitMiddleware {
     /// There are then two limits. The limit of this middleware counts the bytes that the server sends, and
     /// the limit in `decoding` counts the bytes after decompression. Both apply to a body that is not compressed.
     ///
-    /// The middleware adds `Accept-Encoding` to a request that lacks it, and asks for `identity` if there is a
-    /// `Range`. That overrides the reqwest client's `default_headers`, which the middleware cannot see.
+    /// If a request has no `Accept-Encoding`, the middleware adds your codings, or `identity` if there is a
+    /// `Range`. This replaces an `Accept-Encoding` in the reqwest client's `default_headers`.
     ///
     /// Turn [reqwest's own decompression](crate::manual::clients#downloading-a-compressed-response) off, as
     /// below. Otherwise reqwest may decompress the body first, and both limits then count its output.

@@ -31,9 +31,11 @@ use crate::{BoxError, Error, Limit};
 /// as `413 Payload Too Large`. Of the handler's headers, it keeps only those for CORS
 /// (`Access-Control-*` and `Vary`). If the response has already begun, the layer aborts it.
 ///
-/// On HTTP/1, a rejection carries `Connection: close`. Any other response gets that header only if the
-/// upload [may be unfinished](crate::manual::protection#a-response-can-say-connection-close), even if it
-/// comes from [`Error::to_response`]. A client that sent `Expect: 100-continue`
+/// On HTTP/1, a rejection carries `Connection: close`. A handler's response, including one from
+/// [`Error::to_response`], gets that header only if the upload
+/// [may be unfinished](crate::manual::protection#a-response-can-say-connection-close).
+///
+/// A client that sent `Expect: 100-continue`
 /// with a `Content-Length` over the limit gets the rejection instead of `100 Continue`.
 ///
 /// A client that is still uploading would lose the response if the connection closed at once. So

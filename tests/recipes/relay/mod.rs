@@ -131,3 +131,20 @@ fn an_event_is_passed_on_as_soon_as_it_is_whole() {
         assert_eq!(frame.unwrap().unwrap().into_data().unwrap(), event);
     }
 }
+
+#[tokio::test]
+async fn a_response_that_does_not_fail_keeps_its_status_and_all_of_its_bytes() {
+    for (status, sent) in [
+        (401, "bad key\n"),
+        (200, "data: a\n\ndata: unfinished"),
+        (200, ""),
+    ] {
+        let upstream = net::serve_raw(format!("HTTP/1.1 {status} X\r\n\r\n{sent}"), "").await;
+        let request = http::Request::new(String::new());
+        let response = net::send(gateway(upstream).await, VERSIONS[0], request).await;
+        assert_eq!(
+            (response.status().as_u16(), &**response.body()),
+            (status, sent)
+        );
+    }
+}

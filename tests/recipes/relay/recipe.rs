@@ -2,16 +2,19 @@ use axum::{body::Body, response::IntoResponse};
 use body_limit::{Error, Limit, records::Records, reqwest::ResponseExt};
 use futures_util::{StreamExt, stream::unfold};
 
+/// The ways to write a line ending and then a blank line.
 const EVENT_ENDS: [&[u8]; 5] = [b"\n\n", b"\r\r", b"\n\r", b"\n\r\n", b"\r\r\n"];
 
 fn relay(upstream: reqwest::Response) -> impl IntoResponse {
+    let status = upstream.status();
     let upstream = upstream.limit_records(Records::events(Limit::kib(256)));
     let events = unfold(Some((upstream, Vec::new())), async |state| {
         let (mut upstream, mut held) = state?;
         loop {
             let start = held.len();
-            match upstream.chunk().await.transpose()? {
-                Ok(chunk) => held.extend_from_slice(&chunk),
+            match upstream.chunk().await {
+                Ok(Some(chunk)) => held.extend_from_slice(&chunk),
+                Ok(None) => return (!held.is_empty()).then_some((held, None)),
                 Err(error) => {
                     let cause = Error::find(&error).map_or("the upstream failed".into(), |it| it.to_string());
                     return Some((format!("event: error\ndata: {cause}\n\n").into_bytes(), None));
@@ -23,5 +26,5 @@ fn relay(upstream: reqwest::Response) -> impl IntoResponse {
             }
         }
     });
-    ([("content-type", "text/event-stream")], Body::from_stream(events.map(Ok::<_, Error>)))
+    (status, [("content-type", "text/event-stream")], Body::from_stream(events.map(Ok::<_, Error>)))
 }
