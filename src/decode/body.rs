@@ -68,6 +68,7 @@ pin_project_lite::pin_project! {
         #[pin]
         wire: LimitedBody<B>,
         decoder: Decoder,
+        extent: Extent,
     }
 }
 
@@ -104,13 +105,14 @@ impl<B: Body> DecodedBody<B> {
     /// A 1xx, 204 or 304 response and the response to a HEAD request have no body, so their headers are
     /// neither checked nor changed.
     ///
-    /// A compressed 206 loses its `Content-Range`, which counts the compressed bytes. If it holds only the
-    /// start of the body, it is decompressed as far as it goes, which suits [`read_prefix`](crate::read_prefix).
+    /// A 206 may hold a range of the compressed bytes. If that is all of them, its `Content-Range` is removed.
+    /// If it is only their start, the body yields what can be decompressed, which suits
+    /// [`read_prefix`](crate::read_prefix), and then fails with [`Error::UnsupportedEncoding`].
     ///
     /// # Errors
     ///
     /// Returns the same errors as [`from_request`](Self::from_request). Also returns
-    /// [`Error::UnsupportedEncoding`] for a compressed 206 that does not begin at the first byte.
+    /// [`Error::UnsupportedEncoding`] for a range of compressed bytes that does not begin at the first one.
     pub fn from_response(
         mut response: Response<B>,
         wire_limit: impl Into<Limit>,
@@ -140,6 +142,11 @@ impl<B: Body> DecodedBody<B> {
 
 impl<B> DecodedBody<B> {
     accessors!(B, self.wire.inner, self.decoder.meter);
+
+    /// Whether the wrapped body's `size_hint` and `is_end_stream` are true of this one too.
+    fn is_transparent(&self) -> bool {
+        self.decoder.is_transparent() && self.extent != Extent::Start
+    }
 }
 
 impl<B> Body for DecodedBody<B>
@@ -155,17 +162,18 @@ where
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Error>>> {
         let mut this = self.project();
-        this.decoder.poll_frame(cx, |cx| {
+        let polled = this.decoder.poll_frame(cx, |cx| {
             this.wire.as_mut().poll_frame(cx).map_ok(into_bytes)
-        })
+        });
+        polled.map(|next| this.extent.explain_end(next))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.decoder.is_transparent() && self.wire.is_end_stream()
+        self.is_transparent() && self.wire.is_end_stream()
     }
 
     fn size_hint(&self) -> SizeHint {
-        if self.decoder.is_transparent() {
+        if self.is_transparent() {
             return self.wire.size_hint();
         }
         SizeHint::default()
@@ -177,6 +185,7 @@ where
 pub(crate) struct Setup {
     wire: Meter,
     decoder: Decoder,
+    extent: Extent,
 }
 
 impl Setup {
@@ -193,7 +202,11 @@ impl Setup {
         if encoding.is_identity() {
             decoder.meter.declare(declared)?;
         }
-        Ok(Self { wire, decoder })
+        Ok(Self {
+            wire,
+            decoder,
+            extent: Extent::Whole,
+        })
     }
 
     /// Checks the headers of `response`. If they pass, this removes those that describe the compressed
@@ -209,20 +222,29 @@ impl Setup {
         }
         let declared = declared_size(response.headers(), response.body());
         let encoding = ContentEncoding::of(response.headers());
-        let setup = Self::new(declared, encoding, wire_limit, decoding)?;
-        if response.status() == StatusCode::PARTIAL_CONTENT && !encoding.is_identity() {
-            if Extent::of(response.headers()) < needed {
+        let mut setup = Self::new(declared, encoding, wire_limit, decoding)?;
+        let is_partial =
+            response.status() == StatusCode::PARTIAL_CONTENT && !encoding.is_identity();
+        if let Some(extent) = is_partial.then(|| Extent::of(response.headers())).flatten() {
+            if extent < needed {
                 return Err(Undecoded::PartialResponse.error());
             }
-            response.headers_mut().remove(CONTENT_RANGE);
+            if extent > Extent::Start {
+                response.headers_mut().remove(CONTENT_RANGE);
+            }
+            setup.extent = extent;
         }
         encoding.remove_from(response.headers_mut());
         Ok(setup)
     }
 
     pub(crate) fn wrap<B>(self, inner: B) -> DecodedBody<B> {
-        let (meter, decoder) = (self.wire, self.decoder);
+        let (meter, decoder, extent) = (self.wire, self.decoder, self.extent);
         let wire = LimitedBody { inner, meter };
-        DecodedBody { wire, decoder }
+        DecodedBody {
+            wire,
+            decoder,
+            extent,
+        }
     }
 }

@@ -1,37 +1,59 @@
-//! Works out how much of a compressed body a 206 holds. Its range counts the compressed bytes
+//! Works out how much of a compressed body a 206 holds. A range of bytes counts the compressed bytes
 //! (RFC 9110, 14.1.2), and a decoder can begin only at the first of them.
 
 use http::HeaderMap;
-use http::header::CONTENT_RANGE;
+use http::header::{CONTENT_RANGE, CONTENT_TYPE};
 
-use crate::body::declared::decimal;
+use crate::body::Next;
+use crate::body::declared::{decimal, has_media_type};
+use crate::error::Undecoded;
+use crate::{Corrupt, Error};
 
 /// The variants are in order, from the least that can be decompressed to the most.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) enum Extent {
-    /// A part that is not known to begin at the first byte, or several parts.
-    Other,
+    /// A part that does not begin at the first byte, or several parts.
+    Middle,
     Start,
+    /// The start of a body whose size is unknown.
+    MaybeWhole,
     Whole,
 }
 
 impl Extent {
-    pub(super) fn of(headers: &HeaderMap) -> Self {
-        let range = headers.get(CONTENT_RANGE);
-        let extent = range.and_then(|range| Self::of_range(range.to_str().ok()?));
-        extent.unwrap_or(Self::Other)
+    /// Returns `None` if the 206 is not a range of bytes. Some APIs use that status for a page of items,
+    /// which they compress as a whole.
+    pub(super) fn of(headers: &HeaderMap) -> Option<Self> {
+        let Some(value) = headers.get(CONTENT_RANGE) else {
+            let has_parts = has_media_type(headers.get(CONTENT_TYPE)?, "multipart/byteranges");
+            return has_parts.then_some(Self::Middle);
+        };
+        let (unit, range) = value.to_str().ok()?.split_once([' ', '='])?;
+        let is_bytes = unit.eq_ignore_ascii_case("bytes");
+        is_bytes.then(|| Self::from_first_byte(range).unwrap_or(Self::Middle))
     }
 
-    /// Reads a value such as `bytes 0-99/100`. The size may be `*`, which means that it is unknown.
-    fn of_range(value: &str) -> Option<Self> {
-        let (unit, range) = value.split_once([' ', '='])?;
+    /// Reads a range such as `0-99/100` or `0-99/*`.
+    fn from_first_byte(range: &str) -> Option<Self> {
         let (first, range) = range.split_once('-')?;
         let (last, size) = range.split_once('/')?;
         let number = |text: &str| decimal(text.trim().as_bytes());
-        if !unit.eq_ignore_ascii_case("bytes") || number(first)? != 0 {
-            return None;
+        let len = number(last)?.checked_add(1)?;
+        (number(first)? == 0).then(|| match number(size) {
+            Some(size) if size > len => Self::Start,
+            Some(_) => Self::Whole,
+            None => Self::MaybeWhole,
+        })
+    }
+
+    /// Names the real cause if the decoder has reached the end of a part. That is neither damage, nor,
+    /// where it falls between two gzip members, the end of the body.
+    #[inline]
+    pub(super) fn explain_end(self, next: Next) -> Next {
+        match (self, next) {
+            (Self::Start | Self::MaybeWhole, Some(Err(Error::Corrupt(Corrupt::CutOff))))
+            | (Self::Start, None) => Some(Err(Undecoded::PartialResponse.error())),
+            (_, next) => next,
         }
-        let is_whole = number(size) == Some(number(last)?.checked_add(1)?);
-        Some(if is_whole { Self::Whole } else { Self::Start })
     }
 }

@@ -42,14 +42,16 @@ pub(super) fn take_limited(
     Ok(counted(mem::take(response.body_mut()), limit))
 }
 
+/// A range of compressed bytes is rejected at once unless it holds what is `needed`.
 #[cfg(feature = "__decode")]
 pub(super) fn take_decoded(
     response: &mut http::Response<Body>,
     wire_limit: Limit,
     decoding: Decoding,
+    needed: Extent,
 ) -> Result<DecodedBody<Body>, Error> {
     let set_up = |response: &mut http::Response<Body>| {
-        Setup::for_response(response, wire_limit, decoding, Extent::Whole)
+        Setup::for_response(response, wire_limit, decoding, needed)
     };
     let setup = set_up(response).or_else(|error| {
         fail_unless_empty(response, error)?;

@@ -9,7 +9,7 @@ use super::bodies::{buffer, into_http, take_limited};
 use super::client::{self, Body, Response};
 use super::text::into_text;
 #[cfg(feature = "__decode")]
-use crate::decode::Decoding;
+use crate::decode::{Decoding, extent::Extent};
 use crate::{BodyTooLarge, Error, Limit, Prefix, read_prefix};
 
 /// Adds methods with a size limit to reqwest's [`Response`].
@@ -149,7 +149,7 @@ pub trait ResponseExt: sealed::Sealed {
     /// If reqwest has already decompressed the body, both limits apply to reqwest's output.
     ///
     /// If the body is compressed, this removes the headers that describe the compressed bytes:
-    /// `Content-Encoding`, `Content-Length`, the digest headers, and the `Content-Range` of a 206.
+    /// `Content-Encoding`, `Content-Length`, the digest headers, and a `Content-Range` that covers all of them.
     ///
     /// A 204, a 304 and the response to a HEAD request have no body, so they are not rejected for
     /// their `Content-Length` or their coding.
@@ -160,9 +160,9 @@ pub trait ResponseExt: sealed::Sealed {
     ///
     /// Returns [`Error::TooLarge`] if the `Content-Length` is over a limit. Returns
     /// [`Error::UnsupportedEncoding`] if `Content-Encoding` names a coding that `decoding` does not
-    /// accept, or names more than one. A 206 that holds only a part of a compressed body gives that
-    /// error too, so send `Accept-Encoding: identity` with a `Range`. If the server compresses it anyway,
-    /// read that part without decompressing it.
+    /// accept, or names more than one. A 206 that holds only some of the compressed bytes gives that
+    /// error too. If they are the first ones, it comes when you have read what they decompress to. So send
+    /// `Accept-Encoding: identity` with a `Range`, and do not decompress a part that is compressed anyway.
     ///
     /// Other failures come when you read the body. [`bytes_limited`](Self::bytes_limited),
     /// [`text_limited`](Self::text_limited) and [`buffer`](Self::buffer) return them as [`Error::TooLarge`]
@@ -258,7 +258,7 @@ impl ResponseExt for Response {
         decoding: Decoding,
     ) -> Result<Response, Error> {
         let mut response = into_http(self);
-        let decoded = take_decoded(&mut response, wire_limit.into(), decoding)?;
+        let decoded = take_decoded(&mut response, wire_limit.into(), decoding, Extent::Start)?;
         *response.body_mut() = Body::wrap(decoded);
         Ok(response.into())
     }

@@ -17,7 +17,9 @@ use crate::body::PolledFrame;
 use crate::error::FindableSource;
 use crate::{Error, Limit};
 #[cfg(feature = "__decode")]
-use crate::{body::encoded::is_encoded, decode::Decoding, error::Undecoded};
+use crate::{
+    body::encoded::is_encoded, decode::Decoding, decode::extent::Extent, error::Undecoded,
+};
 
 /// Middleware for reqwest-middleware that limits every response of a client.
 ///
@@ -183,7 +185,7 @@ impl BodyLimitMiddleware {
     async fn limit_body(&self, response: &mut http::Response<Body>) -> Result<Body, Error> {
         #[cfg(feature = "__decode")]
         if let Some(decoding) = self.decoding {
-            let body = take_decoded(response, self.limit, decoding)?;
+            let body = take_decoded(response, self.limit, decoding, Extent::MaybeWhole)?;
             return match self.is_streaming {
                 true => Ok(Body::wrap(body)),
                 false => buffer(body, decoding.limit).await,

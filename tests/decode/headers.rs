@@ -140,29 +140,52 @@ fn a_message_with_no_body_is_left_as_it_is() {
 }
 
 #[test]
-fn a_compressed_206_is_decoded_only_from_its_first_byte() {
-    let whole = Format::Gzip.compress(b"hello");
-    let start_of = |range: Option<&str>| {
-        let mut head = Response::builder()
+fn a_compressed_206_is_decoded_only_from_its_first_byte_and_never_looks_whole() {
+    let member = Format::Gzip.compress(b"hello");
+    let decode = |(name, value): (&str, &str), part: &[u8]| {
+        let head = Response::builder()
             .status(206)
             .header("content-encoding", "gzip");
-        if let Some(range) = range {
-            head = head.header("content-range", range);
-        }
-        let response = head.body(Script::of(&whole[..17])).unwrap();
-        let response = DecodedBody::from_response(response, 99, all_codings(99))?;
-        assert_eq!(response.headers().get("content-range"), None);
-        run(body_limit::read_prefix(response.into_body(), 4))
+        let body = http_body_util::Full::new(bytes::Bytes::copy_from_slice(part));
+        DecodedBody::from_response(
+            head.header(name, value).body(body).unwrap(),
+            99,
+            all_codings(99),
+        )
     };
-    for range in ["bytes 0-16/25", "Bytes 0-16/*", "bytes=0-16/25"] {
-        assert_eq!(start_of(Some(range)).unwrap().bytes(), "hell");
-    }
-    for range in [
-        Some("bytes 1-17/25"),
-        Some("lines 0-16/25"),
-        Some("bytes */25"),
-        None,
+    for (range, part) in [
+        ("bytes 0-16/25", &member[..17]),
+        ("Bytes 0-16/*", &member[..17]),
+        ("bytes=0-24/50", &member),
     ] {
-        assert_eq!(start_of(range).unwrap_err().status(), 415, "{range:?}");
+        let mut body = decode(("content-range", range), part).unwrap().into_body();
+        for expected in [&b"hello"[..], b""] {
+            let seen = run(crate::support::script::drain(&mut body));
+            assert_eq!(
+                (&seen.data[..], seen.error.unwrap().status().as_u16()),
+                (expected, 415)
+            );
+            assert!(!body.is_end_stream());
+        }
+    }
+    for header in [
+        ("content-range", "bytes 25-49/50"),
+        ("content-range", "bytes */25"),
+        ("content-type", "multipart/byteranges; boundary=a"),
+    ] {
+        assert_eq!(
+            decode(header, &member).unwrap_err().status(),
+            415,
+            "{header:?}"
+        );
+    }
+    for header in [
+        ("content-range", "lines 3-4/25"),
+        ("content-type", "text/plain"),
+    ] {
+        assert_eq!(
+            run(decode(header, &member).unwrap().into_body().bytes()).unwrap(),
+            "hello"
+        );
     }
 }

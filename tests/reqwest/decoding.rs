@@ -278,3 +278,17 @@ async fn records_are_limited_only_once_the_body_is_decompressed() {
         assert_eq!(bodiless.limit_records(events).text().await.unwrap(), "");
     }
 }
+
+#[tokio::test]
+async fn the_start_of_a_compressed_range_gives_a_prefix_but_not_a_whole_body() {
+    let head = format!("HTTP/1.1 206 X\r\n{GZIP}Content-Range: bytes 0-16/25\r\n\r\n");
+    let url = serve_raw(
+        [head.as_bytes(), &Format::Gzip.compress(b"hello")[..17]].concat(),
+        "",
+    )
+    .await;
+    let decoded = async || raw(&url).await.decode_limited(99, gzip(99)).unwrap();
+    assert_eq!(decoded().await.prefix(4).await.unwrap().bytes(), "hell");
+    let whole = decoded().await.bytes_limited(99).await;
+    assert!(matches!(whole, Err(Error::UnsupportedEncoding(_))));
+}

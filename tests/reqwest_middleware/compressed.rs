@@ -21,7 +21,6 @@ async fn a_part_of_a_compressed_body_is_unsupported_and_not_corrupt_or_short() {
         (format!("bytes 10-19/{size}"), &member[10..20]),
         (format!("bytes 0-9/{size}"), &member[..10]),
         (format!("bytes 0-{last}/{size}"), &member),
-        (format!("bytes 0-{last}/*"), &member),
         (format!("bytes {}-{}/{size}", last + 1, size - 1), &member),
     ] {
         let url = serve_part(GZIP, &range, part).await;
@@ -45,15 +44,32 @@ async fn a_part_of_a_compressed_body_is_unsupported_and_not_corrupt_or_short() {
 }
 
 #[tokio::test]
-async fn a_206_with_the_whole_body_is_decompressed_and_loses_its_range() {
+async fn a_206_with_the_whole_body_is_decompressed_and_loses_only_a_range_of_bytes() {
     let whole = Format::Gzip.compress(b"hello");
-    let range = format!("bytes 0-{}/{}", whole.len() - 1, whole.len());
-    let url = serve_part(GZIP, &range, &whole).await;
+    let (last, size) = (whole.len() - 1, whole.len());
+    let [_, _, decoding @ ..] = every_mode(99);
+    for (range, is_kept) in [
+        (format!("bytes 0-{last}/{size}"), false),
+        (format!("bytes 0-{last}/*"), false),
+        ("items 5-9/50".to_owned(), true),
+        ("0-1/3573".to_owned(), true),
+    ] {
+        let url = serve_part(GZIP, &range, &whole).await;
+        for middleware in decoding.clone() {
+            let response = client(middleware).get(&url).send().await.unwrap();
+            assert_eq!(response.headers().contains_key("content-range"), is_kept);
+            assert_eq!(response.text().await.unwrap(), "hello");
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_start_of_a_body_of_unknown_size_is_unsupported_once_it_runs_out() {
+    let url = serve_part(GZIP, "bytes 0-16/*", &Format::Gzip.compress(b"hello")[..17]).await;
     let [_, _, decoding @ ..] = every_mode(99);
     for middleware in decoding {
-        let response = client(middleware).get(&url).send().await.unwrap();
-        assert_eq!(response.headers().get("content-range"), None);
-        assert_eq!(response.text().await.unwrap(), "hello");
+        let found = Error::find(&text(client(middleware).get(&url)).await.unwrap_err());
+        assert!(matches!(found, Some(Error::UnsupportedEncoding(_))));
     }
 }
 

@@ -7,6 +7,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::support::net::{accept, read_head, serve_raw, serve_stalled, soon};
 use super::*;
+use crate::ResponseExt;
 
 const CHUNKED: &str = "Transfer-Encoding: chunked\r\n\r\n5\r\n12345\r\n";
 
@@ -42,6 +43,7 @@ async fn an_oversized_page_keeps_its_head_and_fails_every_read() {
             };
             for (enough, less) in every_mode(5).into_iter().zip(every_mode(4)) {
                 assert_eq!(send(enough).await.text().await.unwrap(), "12345");
+                assert!(send(less.clone()).await.buffer(99).await.is_err());
                 let mut response = send(less).await;
                 assert_ne!(response.content_length(), Some(0));
                 for _ in 0..3 {
