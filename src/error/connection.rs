@@ -37,21 +37,20 @@ fn insert<B>(response: &mut Response<B>, version: Version, text: &'static str) {
     response.headers_mut().insert(CONNECTION, value);
 }
 
-/// Undoes [`suggest_close`], and keeps any `Connection` header that the user has set.
+/// Undoes [`suggest_close`], and keeps any `Connection` header that the user has set. Returns whether there
+/// was a suggestion.
 #[cfg(any(feature = "tower", feature = "hyper"))]
 #[inline]
-pub(crate) fn withdraw_suggestion<B>(response: &mut Response<B>) {
+pub(crate) fn withdraw_suggestion<B>(response: &mut Response<B>) -> bool {
     // Most responses have too few headers for a lookup to be faster than this.
     let has_header = response.headers().keys().any(|name| name == CONNECTION);
-    if has_header
-        && remove_suggested(response.headers_mut())
-        && response.version() == Version::HTTP_10
-    {
+    let was_suggested = has_header && remove_suggested(response.headers_mut());
+    if was_suggested && response.version() == Version::HTTP_10 {
         *response.version_mut() = Version::default();
     }
+    was_suggested
 }
 
-/// Returns whether there was a suggested header.
 #[cfg(any(feature = "tower", feature = "hyper"))]
 #[cold]
 fn remove_suggested(headers: &mut http::HeaderMap) -> bool {

@@ -235,3 +235,32 @@ async fn a_server_on_the_h2_crate_can_send_the_layers_responses() {
         assert_eq!(client.get(&url).send().await.unwrap().status(), 502);
     }
 }
+
+/// Sends `request`, and nothing of what may be missing from it. Returns whether the response says `close`.
+async fn says_close(app: Router, request: &str) -> bool {
+    let mut socket = TcpStream::connect(serve_axum(app).await).await.unwrap();
+    socket.write_all(request.as_bytes()).await.unwrap();
+    let head = read_head(&mut socket).await;
+    assert!(head.starts_with("HTTP/1.1 4"), "{head}");
+    head.contains("connection: close")
+}
+
+#[tokio::test]
+async fn the_suggestion_stands_if_the_layer_cannot_finish_the_upload() {
+    let no_drain = || routes().layer(protect(9999).without_linger());
+    for target in ["POST /json", "POST /own-limit"] {
+        let head = raw(target, "1.1", "").replace("Length: 0", "Length: 2000");
+        assert!(says_close(no_drain(), &head).await);
+        assert!(!says_close(protected(), &head).await);
+    }
+    assert!(!says_close(no_drain(), &raw("POST /json", "1.1", "")).await);
+
+    let chunked = "POST /json HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n";
+    let (malformed, unfinished) = (format!("{chunked}zz\r\n"), format!("{chunked}3\r\n123\r\n"));
+    let their_limit = || tower_http::limit::RequestBodyLimitLayer::new(2);
+    assert!(says_close(protected(), &malformed).await);
+    assert!(says_close(protected().layer(their_limit()), &unfinished).await);
+    // Here the upload itself is sound, so the layer can drain it.
+    let inside = routes().layer(their_limit()).layer(protect(9999));
+    assert!(!says_close(inside, &unfinished).await);
+}

@@ -54,8 +54,8 @@ impl<B> Reader<B> {
     /// A limit error rejects the request and closes the body. If the request was already rejected,
     /// `error` is replaced with that first error, so that every layer reports the same one.
     ///
-    /// Any other error, such as a broken connection, is only recorded for the observers. The
-    /// handler decides how to respond to it.
+    /// Any other error, such as a broken connection, is only recorded. The handler
+    /// decides how to respond to it.
     #[cold]
     pub(crate) fn handle_error(&mut self, error: &mut Error) {
         self.failed_reads += 1;
@@ -66,7 +66,10 @@ impl<B> Reader<B> {
                 // handler keeps the body.
                 self.close(self.into_unread);
             }
-            _ => self.handle.state().read_failed(error),
+            _ => self
+                .handle
+                .state()
+                .read_failed(error, self.handle.reads_connection()),
         }
     }
 

@@ -82,9 +82,11 @@ impl Responder {
     /// request that is not over.
     fn end_request<B>(&mut self, response: &mut Response<ResponseBody<B>>, is_rejection: bool) {
         self.ends_request = false;
+        let suggests_close = withdraw_suggestion(response);
         let error = response.extensions().get().map(Rejection::error);
-        let responded = self.state.responded(response.status(), error);
-        withdraw_suggestion(response);
+        let responded = self
+            .state
+            .responded(response.status(), error, suggests_close);
         if responded.closes_connection {
             close(response, self.state.head().version);
         }

@@ -28,6 +28,8 @@ const SHORT_REMAINDER: u64 = 64 * 1024;
 pub(super) struct Upload {
     stage: Stage,
     interim: Interim,
+    /// Whether the upload itself gave an error, for example for a malformed chunk.
+    has_failed: bool,
     /// A way to reach the body that the drain owns. It is set only if the client was still waiting
     /// for `100 Continue` when the body was dropped.
     unrequested: Option<Box<UnrequestedUpload>>,
@@ -153,6 +155,7 @@ impl Upload {
             } else {
                 Interim::SentOrUnwanted
             },
+            has_failed: false,
             unrequested: None,
             runtime: Handle::try_current().ok(),
         }
@@ -281,6 +284,16 @@ impl Upload {
         self.headers_sent();
         self.interim = Interim::SentOrUnwanted;
         self.unrequested.take()
+    }
+
+    pub(super) fn failed(&mut self) {
+        self.has_failed = true;
+    }
+
+    /// Returns whether no drain can finish the upload, because it has failed or draining is off. The layer
+    /// then knows no better than the handler whether hyper will keep the connection.
+    pub(super) fn is_left_to_hyper(&self) -> bool {
+        self.has_failed || matches!(self.stage, Stage::Dropped { drain: None, .. })
     }
 
     /// Stops tracking the upload. No drain starts after this, and one that is still waiting for the

@@ -91,9 +91,15 @@ impl State {
     /// close.
     ///
     /// If the response is a rejection, `error` is its cause. That may be the error of a
-    /// sub-request, which this state has not seen.
+    /// sub-request, which this state has not seen. `suggests_close` is true if the response was made
+    /// from one of this crate's errors, and so came with `Connection: close`.
     #[inline]
-    pub(crate) fn responded(&self, status: StatusCode, error: Option<&Error>) -> Responded {
+    pub(crate) fn responded(
+        &self,
+        status: StatusCode,
+        error: Option<&Error>,
+        suggests_close: bool,
+    ) -> Responded {
         let mut inner = self.inner.lock();
         if let (Some(observers), Some(error)) = (&mut inner.observers, error) {
             observers.note_failure(error);
@@ -110,7 +116,9 @@ impl State {
         // Only HTTP/1 has this header. On HTTP/2, an unfinished upload affects only its own stream.
         let closes_connection = self.head.transport == Transport::Http1
             && !is_upgrade
-            && (inner.limit_error.is_some() || inner.upload.ends_connection(is_timeout));
+            && (inner.limit_error.is_some()
+                || inner.upload.ends_connection(is_timeout)
+                || (suggests_close && inner.upload.is_left_to_hyper()));
         // Do not drain. After an upgrade the bytes belong to the new protocol, and a 408 says that
         // the server has stopped waiting for this client.
         if is_upgrade || is_timeout {

@@ -206,9 +206,13 @@ impl State {
     }
 
     /// Records that the wrapped body itself failed, for example because the client disconnected.
-    /// That does not reject the request, so only the observers need to know.
-    pub(crate) fn read_failed(&self, error: &Error) {
-        if let Some(observers) = &mut self.inner.lock().observers {
+    /// That does not reject the request. `is_upload` is true if that body is the connection's own.
+    pub(crate) fn read_failed(&self, error: &Error, is_upload: bool) {
+        let mut inner = self.inner.lock();
+        if is_upload {
+            inner.upload.failed();
+        }
+        if let Some(observers) = &mut inner.observers {
             observers.note_failure(error);
         }
     }
