@@ -105,7 +105,7 @@ impl<B: Body> DecodedBody<B> {
     /// A 1xx, 204 or 304 response and the response to a HEAD request have no body, so their headers are
     /// neither checked nor changed.
     ///
-    /// A 206 may hold a range of the compressed bytes. If that is all of them, its `Content-Range` is removed.
+    /// A 206 may hold a range of the compressed bytes. If that is known to be all of them, its `Content-Range` is removed.
     /// If it is only their start, the body yields what can be decompressed, which suits
     /// [`read_prefix`](crate::read_prefix), and then fails with [`Error::UnsupportedEncoding`].
     ///
@@ -165,6 +165,10 @@ where
         let polled = this.decoder.poll_frame(cx, |cx| {
             this.wire.as_mut().poll_frame(cx).map_ok(into_bytes)
         });
+        // The response to HEAD can have the headers of a part, and no bytes.
+        if *this.extent == Extent::Whole || this.wire.used() == 0 {
+            return polled;
+        }
         polled.map(|next| this.extent.explain_end(next))
     }
 
@@ -229,7 +233,7 @@ impl Setup {
             if extent < needed {
                 return Err(Undecoded::PartialResponse.error());
             }
-            if extent > Extent::Start {
+            if extent == Extent::Whole {
                 response.headers_mut().remove(CONTENT_RANGE);
             }
             setup.extent = extent;

@@ -48,12 +48,17 @@ impl Extent {
 
     /// Names the real cause if the decoder has reached the end of a part. That is neither damage, nor,
     /// where it falls between two gzip members, the end of the body.
-    #[inline]
     pub(super) fn explain_end(self, next: Next) -> Next {
-        match (self, next) {
-            (Self::Start | Self::MaybeWhole, Some(Err(Error::Corrupt(Corrupt::CutOff))))
-            | (Self::Start, None) => Some(Err(Undecoded::PartialResponse.error())),
-            (_, next) => next,
+        let has_run_out = match &next {
+            Some(Err(Error::Corrupt(Corrupt::CutOff))) => true,
+            Some(Err(_)) => false,
+            // Trailers end a body too, and hyper does not read past them.
+            Some(Ok(frame)) => self == Self::Start && frame.is_trailers(),
+            None => self == Self::Start,
+        };
+        match has_run_out {
+            true => Some(Err(Undecoded::PartialResponse.error())),
+            false => next,
         }
     }
 }

@@ -23,7 +23,7 @@ use crate::{
 
 /// Middleware for reqwest-middleware that limits every response of a client.
 ///
-/// By default, `send` waits until the body has arrived or failed, so set one of reqwest's timeouts. That
+/// By default, `send` waits until any body has arrived or failed, so set one of reqwest's timeouts. That
 /// takes the memory that [`buffer`](super::ResponseExt::buffer) does. Calling `text` can raise it to twice the
 /// limit, or five times on invalid bytes. A response keeps its status, URL, version, headers, extensions and trailers.
 ///
@@ -131,14 +131,14 @@ impl BodyLimitMiddleware {
         self
     }
 
-    /// Decompresses responses, as [`decode_limited`](super::ResponseExt::decode_limited) does. This is off by default, and needs
+    /// Decompresses responses, much as [`decode_limited`](super::ResponseExt::decode_limited) does. This is off by default, and needs
     /// the `gzip`, `brotli` or `zstd` feature.
     ///
     /// There are then two limits. The limit of this middleware counts the bytes that the server sends, and
     /// the limit in `decoding` counts the bytes after decompression. Both apply to a body that is not compressed.
     ///
     /// If a request has no `Accept-Encoding`, the middleware adds your codings, or `identity` if there is a
-    /// `Range`. This replaces an `Accept-Encoding` in the reqwest client's `default_headers`.
+    /// `Range`. This replaces an `Accept-Encoding` in the reqwest client's `default_headers`. A compressed part of a body is an error.
     ///
     /// Turn [reqwest's own decompression](crate::manual::clients#downloading-a-compressed-response) off, as
     /// below. Otherwise reqwest may decompress the body first, and both limits then count its output.

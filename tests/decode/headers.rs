@@ -189,3 +189,22 @@ fn a_compressed_206_is_decoded_only_from_its_first_byte_and_never_looks_whole() 
         );
     }
 }
+
+#[test]
+fn the_end_of_a_part_is_an_error_before_its_trailers_but_not_if_it_has_no_bytes() {
+    use crate::support::script::{Step, data, drain};
+
+    let read = |steps: Vec<Step>| {
+        let head = Response::builder()
+            .status(206)
+            .header("content-encoding", "gzip");
+        let response = head
+            .header("content-range", "bytes 0-24/50")
+            .body(Script::new(steps));
+        let response = DecodedBody::from_response(response.unwrap(), 99, all_codings(99));
+        run(drain(&mut response.unwrap().into_body()))
+    };
+    let part = read(vec![data(Format::Gzip.compress(b"hello")), Step::Trailers]);
+    assert!(part.trailers.is_none() && part.error.is_some());
+    assert!(read(vec![]).error.is_none());
+}

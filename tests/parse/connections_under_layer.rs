@@ -12,7 +12,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use crate::Person;
-use crate::support::harness::call;
+use crate::support::harness::{call, with_cloned_head};
 use crate::support::net::{accept, post, read_head, serve_axum, soon, upload, with_header};
 use crate::support::script::run;
 
@@ -260,6 +260,15 @@ async fn the_suggestion_stands_if_the_layer_cannot_finish_the_upload() {
     let their_limit = || tower_http::limit::RequestBodyLimitLayer::new(2);
     assert!(says_close(protected(), &malformed).await);
     assert!(says_close(protected().layer(their_limit()), &unfinished).await);
+    let sub_request = with_cloned_head(routes().layer(BodyLimitLayer::new(9999)));
+    assert!(says_close(sub_request.clone().layer(protect(9999)), &malformed).await);
+    assert!(
+        !says_close(
+            sub_request.layer(protect(9999)),
+            &raw("POST /json", "1.1", "[1]")
+        )
+        .await
+    );
     // Here the upload itself is sound, so the layer can drain it.
     let inside = routes().layer(their_limit()).layer(protect(9999));
     assert!(!says_close(inside, &unfinished).await);

@@ -44,13 +44,14 @@ async fn a_part_of_a_compressed_body_is_unsupported_and_not_corrupt_or_short() {
 }
 
 #[tokio::test]
-async fn a_206_with_the_whole_body_is_decompressed_and_loses_only_a_range_of_bytes() {
+async fn a_206_with_the_whole_body_is_decompressed_and_loses_a_range_that_says_so() {
     let whole = Format::Gzip.compress(b"hello");
     let (last, size) = (whole.len() - 1, whole.len());
     let [_, _, decoding @ ..] = every_mode(99);
     for (range, is_kept) in [
         (format!("bytes 0-{last}/{size}"), false),
-        (format!("bytes 0-{last}/*"), false),
+        // This may be the first of several members, and only the header says so.
+        (format!("bytes 0-{last}/*"), true),
         ("items 5-9/50".to_owned(), true),
         ("0-1/3573".to_owned(), true),
     ] {

@@ -82,7 +82,8 @@ impl Responder {
     /// request that is not over.
     fn end_request<B>(&mut self, response: &mut Response<ResponseBody<B>>, is_rejection: bool) {
         self.ends_request = false;
-        let suggests_close = withdraw_suggestion(response);
+        // A sub-request has no connection, so it leaves the suggestion to its parent.
+        let suggests_close = self.state.head().has_connection() && withdraw_suggestion(response);
         let error = response.extensions().get().map(Rejection::error);
         let responded = self
             .state

@@ -101,6 +101,10 @@ impl Head {
         self.grpc_type == Some(GRPC)
     }
 
+    pub(crate) fn has_connection(&self) -> bool {
+        self.transport != Transport::None
+    }
+
     /// Returns whether the layer may read and discard an unread body.
     ///
     /// The bytes after a CONNECT belong to the tunnel. A gRPC client on HTTP/2 stops sending only

@@ -143,9 +143,8 @@ enum Interim {
 impl Upload {
     #[inline]
     pub(super) fn new(head: &Head) -> Self {
-        let has_client = head.transport != Transport::None;
         Self {
-            stage: if has_client {
+            stage: if head.has_connection() {
                 Stage::Reading
             } else {
                 Stage::Ended
