@@ -10,6 +10,7 @@ use body_limit::{BodyTooLarge, Cap, Error, Limit, LimitedBody};
 use http::{HeaderValue, Request, StatusCode, Version, header::CONNECTION};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
+use tower::{Layer, ServiceExt};
 
 use crate::Person;
 use crate::support::harness::{call, with_cloned_head};
@@ -210,6 +211,23 @@ async fn code_that_has_seen_the_request_sends_no_header_on_http2_or_http3() {
         }
         let error = Error::from(BodyTooLarge::new(1, Cap::Size));
         let response = Problem::render(&error, &request("/", 9).into_parts().0);
+        assert_eq!(response.headers().get(CONNECTION), None);
+    }
+}
+
+#[tokio::test]
+async fn a_layer_whose_parent_never_responds_sends_no_header_on_http2() {
+    for app in [protected(), with_cloned_head(protected())] {
+        let mut request = upload("/upstream", 9, true);
+        *request.version_mut() = Version::HTTP_2;
+        // The first service hands the request back, so its layer never sees the response.
+        let hand_back = tower::service_fn(async |request| Err::<Response, _>(request));
+        let first = BodyLimitLayer::new(99).layer(hand_back);
+        let Err(request) = first.oneshot(request).await else {
+            panic!("the first service responded");
+        };
+        let response = call(&app, request).await;
+        assert_eq!(response.status(), 502);
         assert_eq!(response.headers().get(CONNECTION), None);
     }
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::task::Context;
 
-use http::Response;
 use http::header::CONNECTION;
+use http::{Response, Version};
 
 use super::body::ResponseBody;
 use super::recipient::watch_head;
@@ -71,6 +71,10 @@ impl Responder {
                 .expect("only a limit error skips the handler")?
                 .map(ResponseBody::new),
         };
+        // These versions forbid the header, so there is nothing for a layer further out to decide.
+        if self.state.head().version >= Version::HTTP_2 {
+            withdraw_suggestion(&mut response);
+        }
         if self.ends_request {
             self.end_request(&mut response, limit_error.is_some());
         }
