@@ -71,23 +71,31 @@ impl Responder {
                 .expect("only a limit error skips the handler")?
                 .map(ResponseBody::new),
         };
-        // These versions forbid the header, so there is nothing for a layer further out to decide.
-        if self.state.head().version >= Version::HTTP_2 {
-            withdraw_suggestion(&mut response);
-        }
+        let suggests_close = self.decides_on_close() && withdraw_suggestion(&mut response);
         if self.ends_request {
-            self.end_request(&mut response, limit_error.is_some());
+            self.end_request(&mut response, limit_error.is_some(), suggests_close);
         }
         Ok(response)
+    }
+
+    /// Returns whether this layer decides on `Connection: close`. An inner layer or a sub-request leaves
+    /// that to the layer that has the connection, unless the version forbids the header anyway.
+    #[inline]
+    fn decides_on_close(&self) -> bool {
+        let head = self.state.head();
+        (self.ends_request && head.has_connection()) || head.version >= Version::HTTP_2
     }
 
     /// Does the work that only the outermost layer does. It reports the response to the shared
     /// state, decides on `Connection: close`, and lets the response's body follow a
     /// request that is not over.
-    fn end_request<B>(&mut self, response: &mut Response<ResponseBody<B>>, is_rejection: bool) {
+    fn end_request<B>(
+        &mut self,
+        response: &mut Response<ResponseBody<B>>,
+        is_rejection: bool,
+        suggests_close: bool,
+    ) {
         self.ends_request = false;
-        // A sub-request has no connection, so it leaves the suggestion to its parent.
-        let suggests_close = self.state.head().has_connection() && withdraw_suggestion(response);
         let error = response.extensions().get().map(Rejection::error);
         let responded = self
             .state
@@ -131,6 +139,7 @@ fn replace_with_rejection<B>(
         }
     };
     // The outermost layer decides on this header, because it depends on the real connection.
+    // Withdrawing also resets the version that a suggestion gave an HTTP/1.0 response.
     withdraw_suggestion(&mut rejection);
     rejection.headers_mut().remove(CONNECTION);
     rejection
