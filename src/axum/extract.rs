@@ -168,8 +168,7 @@ fn under_layer(
     // The responder is not needed. The extractor returns its error as a `Problem`, and any layer
     // outside it builds the rejection.
     let (_, entered) = enter(BodyWrapper::Collector, request, |request| request);
-    let request = entered
-        .map_err(|error| Problem::failed_read(source, error).leaving_unread(Some(version)))?;
+    let request = entered.map_err(|error| Problem::unread(source, error, version))?;
     let limit = request.body().limit();
     Ok((request, limit))
 }

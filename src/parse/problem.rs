@@ -110,8 +110,7 @@ impl Problem {
     /// `BodyLimitLayer::new(limit).on_reject(Problem::render)`. The layer's rejections then have
     /// the same format as the parsing errors of your API.
     pub fn render(error: &Error, request: &Parts) -> Response<Full<Bytes>> {
-        let problem = Self::failed_read(Source::Body, error.repeated());
-        problem.leaving_unread(Some(request.version)).to_response()
+        Self::unread(Source::Body, error.repeated(), request.version).to_response()
     }
 
     /// Creates a problem that is about the input as a whole, and not about one field.
@@ -121,11 +120,13 @@ impl Problem {
         errors.into_problem(status)
     }
 
-    /// Creates a problem for a body that could not be read.
-    pub(crate) fn failed_read(source: Source, cause: Error) -> Self {
+    /// Creates a problem for a body that could not be read. `version` is that of the request.
+    pub(crate) fn unread(source: Source, cause: Error, version: Version) -> Self {
         let problem = Self::whole(cause.status(), source, &cause);
-        let cause = Some(cause);
-        Self { cause, ..problem }
+        Self {
+            cause: Some(cause),
+            ..problem.leaving_unread(Some(version))
+        }
     }
 
     /// Marks a problem that was found before the end of the request's body. `version` is that of the
@@ -138,7 +139,7 @@ impl Problem {
 
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
-        Self::failed_read(Source::Body, error).leaving_unread(Some(Version::default()))
+        Self::unread(Source::Body, error, Version::default())
     }
 }
 

@@ -60,8 +60,7 @@ impl Content {
         let body = request.body();
         let is_empty = body.is_end_stream() || body.size_hint().exact() == Some(0);
         let version = request.version();
-        let unread =
-            |error: Error| Problem::failed_read(source, error).leaving_unread(Some(version));
+        let unread = |error: Error| Problem::unread(source, error, version);
         let (head, body) = LimitedBody::from_request(request, limit)
             .map_err(|error| unread(error.into()))?
             .into_parts();
